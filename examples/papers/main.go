@@ -9,6 +9,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -27,6 +28,18 @@ type paper struct {
 }
 
 var papers = map[string]paper{}
+
+// addCases registers one part of a paper whose methods are too many for one file.
+// The parts run in the order of their files' names, and one of them gives the citation.
+func addCases(name, citation string, cases func(t *table)) {
+	earlier := papers[name]
+	papers[name] = paper{cmp.Or(earlier.citation, citation), func(t *table) {
+		if earlier.cases != nil {
+			earlier.cases(t)
+		}
+		cases(t)
+	}}
+}
 
 func main() { cli.Main("papers", run) }
 
