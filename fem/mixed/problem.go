@@ -4,6 +4,9 @@
 // A [Problem] holds the grid, the [Scheme] and the boundary conditions. A
 // [Solver] factors it for one permeability after another, and solves for any
 // sources and boundary data.
+//
+// A [Network] is the two-point scheme with its transmissibilities given outright,
+// which admits wells, barriers and inactive cells. [Faces] gives those of a grid.
 package mixed
 
 import (
@@ -72,9 +75,10 @@ type discretization interface {
 // New returns the problem on a grid of intervals, rectangles or boxes that has
 // not been mapped. Where parts of the boundary overlap, the last condition holds.
 func New(m *mesh.Mesh, opts Options, conditions ...Condition) (*Problem, error) {
+	if err := checkGrid(m); err != nil {
+		return nil, err
+	}
 	switch {
-	case m.GridLines() == nil || m.Shape().NumCorners() != 1<<m.Dim():
-		return nil, errors.New("mixed: the mesh must be a grid of intervals, rectangles or boxes that has not been mapped")
 	case opts.Scheme < TwoPoint || opts.Scheme > BDM1:
 		return nil, fmt.Errorf("mixed: there is no scheme %d", opts.Scheme)
 	case opts.Anisotropy < fem.Isotropic || opts.Anisotropy > fem.Symmetric:
