@@ -50,3 +50,30 @@ func ExampleBDF2() {
 	// t = 0.5: [0.684 0.316]
 	// t = 1.0: [0.568 0.432]
 }
+
+// The relaxation ∂ᵅy = −y with α = ½ is far slower than an exponential one.
+func ExampleL1() {
+	stepper, err := ode.NewL1(ode.System{K: linalg.DiagonalMatrix([]float64{1})}, 0.5)
+	if err != nil {
+		log.Fatal(err)
+	}
+	y := []float64{1}
+	if err := ode.Integrate(context.Background(), stepper, y, 0, 9, 500, nil); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%.3f, exactly %.3f\n", y[0], math.Exp(9)*math.Erfc(3))
+	// Output: 0.179, exactly 0.179
+}
+
+// Forty intervals of 100 steps each are crossed in the time of far fewer steps.
+func ExampleParareal() {
+	system := ode.System{K: linalg.DiagonalMatrix([]float64{1})}
+	euler := func() (ode.Stepper, error) { return ode.NewTheta(system, 1) }
+	coarse, fine := ode.Propagator{New: euler}, ode.Propagator{New: euler, Steps: 100}
+	run, err := ode.Parareal(context.Background(), coarse, fine, []float64{1}, 0, 1, 40, ode.PararealOptions{Tolerance: 1e-6})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("y(1) = %.4f after %d iterations and %d steps in a row\n", run.States[40][0], run.Iterations, run.CriticalPath)
+	// Output: y(1) = 0.3679 after 3 iterations and 454 steps in a row
+}

@@ -8,10 +8,13 @@
 //	u' = Lu + f(u, t)        NewLawson, given the action of exp(hL)
 //	Mu' + Ku = f(t)          NewTheta, NewBDF2
 //	Mu'' + Cu' + Ku = f(t)   NewNewmark
+//	M∂ᵅu + Ku = f(t)         NewL1, for a fractional derivative
+//
+// [Parareal] spreads the steps over many cores.
 //
 // A stepper allocates its work space in the first step and nothing afterwards,
-// unless the length of the state changes or an implicit method must factor
-// again. It is not safe for concurrent use.
+// unless the length of the state changes, an implicit method must factor again
+// or a fractional one adds to its history. It is not safe for concurrent use.
 package ode
 
 import (
