@@ -149,7 +149,6 @@ func TestBadMethodsAndOptions(t *testing.T) {
 	m := rough(square(2, 2, msfem.NoSimplices), fem.Isotropic, 1)
 	fails(t, errOf(build(m, emitting(func(e *msfem.Element) { e.Trial.Indices = []int32{0, 1, 2, 3} })).NewSolver(ctx, ground)), "function 5 is missing from element 1")
 	fails(t, errOf(build(m, msfem.PetrovGalerkin(bubbles{})).NewSolver(ctx, ground)), "function 9 is among")
-	fails(t, errOf(build(must(msfem.FromFunc(square(2, 1, msfem.NoSimplices), one)), bubbles{}).NewSolver(ctx, ground)), "singular")
 }
 
 func TestBadData(t *testing.T) {

@@ -71,6 +71,10 @@ func (p Patch) Space() (space *fem.Space, offset fem.Vec, err error) {
 	return space, offset, err
 }
 
+// SharesSpace reports whether [Patch.Space] is the same for all translates of the
+// patch, as on a grid, so that plans made for it are worth keeping.
+func (p Patch) SharesSpace() bool { return p.partition.grid != nil }
+
 // Points sets dst to the positions of the nodes.
 func (p Patch) Points(dst []fem.Vec) {
 	checkLength("dst", len(dst), p.NumNodes())

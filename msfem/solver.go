@@ -19,21 +19,23 @@ import (
 // conditions, factored once for any number of sources. It is safe for concurrent use.
 //
 // Where no Dirichlet condition fixes the level of u, its mean is zero, and data that
-// allow no solution give a [*fem.IncompatibleError].
+// allow no solution give a [*fem.IncompatibleError]. Functions that depend on others are
+// left out, and counted by [Solver.Dropped].
 type Solver struct {
 	space    *Space
 	matrix   *linalg.CSR
 	boundary *boundary
 	*reduction
-	inflow []float64 // the load of the Neumann data
-	given  []float64 // the function with the Dirichlet data
-	lift   []float64 // matrix·given
+	floating bool // one vertex is held at zero, although no condition says so
+	dropped  int
+	inflow   []float64 // the load of the Neumann data
+	given    []float64 // the function with the Dirichlet data
+	lift     []float64 // matrix·given
 }
 
 // A reduction is the factored matrix of the unknowns.
 type reduction struct {
 	unknowns []int
-	floating bool // one vertex is held at zero, although no condition says so
 	full     *linalg.Pattern
 	reduced  *linalg.CSR
 	sources  []int32 // of each entry of reduced in the full matrix
@@ -85,7 +87,7 @@ func (s *Solver) With(conditions ...Condition) (*Solver, error) {
 	if !slices.Equal(sorted(b.held), sorted(s.boundary.held)) {
 		return nil, errors.New("msfem: the Dirichlet conditions cover other facets than before, which needs a new solver")
 	}
-	next := &Solver{space: s.space, matrix: s.matrix, boundary: b, reduction: s.reduction}
+	next := &Solver{space: s.space, matrix: s.matrix, boundary: b, reduction: s.reduction, floating: s.floating, dropped: s.dropped}
 	if err := next.impose(); err != nil {
 		return nil, err
 	}
@@ -100,7 +102,7 @@ func (s *Solver) Unknowns() int {
 	return len(s.unknowns)
 }
 
-// prepare factors the matrix, with the analysis of an earlier call if that still fits.
+// prepare factors the matrix and imposes the boundary data.
 func (s *Solver) prepare(ctx context.Context) error {
 	unknowns, floating, err := s.findUnknowns()
 	if err != nil {
@@ -110,26 +112,33 @@ func (s *Solver) prepare(ctx context.Context) error {
 	if s.matrix != s.space.matrix {
 		symmetric = s.matrix.CheckSymmetric() == nil
 	}
+	s.floating = floating
+	if err := s.factorIndependent(ctx, unknowns, symmetric); err != nil {
+		return err
+	}
+	return s.impose()
+}
+
+// factor factors the matrix of the unknowns, with the analysis of an earlier call if that still fits.
+func (s *Solver) factor(ctx context.Context, unknowns []int, symmetric bool) (err error) {
 	if s.full != s.matrix.Pattern() || s.symmetric != symmetric || !slices.Equal(s.unknowns, unknowns) {
 		if s.reduction, err = newReduction(s.matrix.Pattern(), unknowns, symmetric); err != nil {
 			s.reduction = new(reduction)
 			return fmt.Errorf("msfem: the coarse matrix: %w", err)
 		}
 	}
-	if s.floating = floating; len(unknowns) > 0 {
-		values, all := s.reduced.Values(), s.matrix.Values()
-		for at, from := range s.sources {
-			values[at] = all[from]
-		}
-		err = s.factors.Factor(ctx, s.reduced)
+	if len(unknowns) == 0 {
+		return nil
 	}
+	values, all := s.reduced.Values(), s.matrix.Values()
+	for at, from := range s.sources {
+		values[at] = all[from]
+	}
+	err = s.factors.Factor(ctx, s.reduced)
 	if pivot, ok := errors.AsType[*linalg.PivotError](err); ok {
-		return fmt.Errorf("msfem: the coarse matrix is singular or indefinite at function %d, which may depend on others or be cut off from all Dirichlet conditions: %w", unknowns[pivot.Row], err)
+		return fmt.Errorf("msfem: the coarse matrix is singular or indefinite at function %d, which may be cut off from all Dirichlet conditions: %w", unknowns[pivot.Row], err)
 	}
-	if err != nil {
-		return err
-	}
-	return s.impose()
+	return err
 }
 
 // findUnknowns returns the functions that exist and are free.
