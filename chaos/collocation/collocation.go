@@ -10,12 +10,13 @@
 //
 // [Tensor] suits a few variables. [FromGrid] takes values on any sparse grid,
 // such as a nested or adaptive one, or one that was run elsewhere.
+// [Interpolate] offers nested nodes for any downward-closed set, and [Composite]
+// spreads the indices over a hierarchy of meshes.
 package collocation
 
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/chaoscale/chaoscale/chaos"
 	"github.com/chaoscale/chaoscale/linalg"
@@ -23,7 +24,7 @@ import (
 	"github.com/chaoscale/chaoscale/quadrature"
 )
 
-// Options adjusts [Sparse] and [Tensor].
+// Options adjusts the calls that run a model.
 type Options struct {
 	// Outputs is the number of values that the model gives. The default is 1.
 	Outputs int
@@ -76,7 +77,7 @@ func SparseGrid(basis *chaos.Basis) (*quadrature.Grid, error) {
 	for i := range families {
 		families[i] = quadrature.GaussFamily(basis.Law(i))
 	}
-	if isTotalDegree(set) { // spares the dense list of levels
+	if isTotalDegree(set) { // its size is found without listing it
 		return withPrefix(quadrature.Smolyak(families, set.MaxDegree()))
 	}
 	return newGrid(families, set)
@@ -122,14 +123,13 @@ func tensorGrid(basis *chaos.Basis, points []int) (*quadrature.Grid, error) {
 }
 
 func newGrid(families []quadrature.Family, levels *chaos.IndexSet) (*quadrature.Grid, error) {
-	if err := checkSize("list of grid levels", float64(levels.Len())*float64(levels.Dim()), "numbers", maxNumbers); err != nil {
-		return nil, err
+	entries := make([][]quadrature.LevelEntry, levels.Len())
+	for k := range entries {
+		for _, p := range levels.Index(k) {
+			entries[k] = append(entries[k], quadrature.LevelEntry{Variable: p.Variable, Level: p.Degree})
+		}
 	}
-	dense := slices.Collect(slices.Chunk(make([]int, levels.Len()*levels.Dim()), max(1, levels.Dim())))
-	for k, level := range dense {
-		levels.Dense(level, k)
-	}
-	return withPrefix(quadrature.NewGrid(families, dense))
+	return withPrefix(quadrature.GridFromEntries(families, entries))
 }
 
 func withPrefix[T any](result T, err error) (T, error) {

@@ -42,7 +42,7 @@ func FromGrid(grid *quadrature.Grid, values []float64, laws ...quadrature.Law) (
 	if err != nil {
 		return nil, err
 	}
-	p, err := newProjector(basis, grid, outputs)
+	p, err := newProjector(basis, wholeGrid(grid), outputs)
 	if err != nil {
 		return nil, err
 	}
@@ -59,11 +59,15 @@ func run(ctx context.Context, basis *chaos.Basis, grid *quadrature.Grid, model q
 	if model == nil {
 		panic("collocation: the model is nil")
 	}
-	p, err := newProjector(basis, grid, cmp.Or(opts.Outputs, 1))
+	p, err := newProjector(basis, wholeGrid(grid), cmp.Or(opts.Outputs, 1))
 	if err != nil {
 		return nil, err
 	}
-	values, err := evaluate(ctx, grid, model, p.outputs, opts)
+	return p.run(ctx, model, opts)
+}
+
+func (p *projector) run(ctx context.Context, model quadrature.Func, opts Options) (*chaos.Expansion, error) {
+	values, err := evaluate(ctx, p.combination, model, p.outputs, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -72,31 +76,28 @@ func run(ctx context.Context, basis *chaos.Basis, grid *quadrature.Grid, model q
 
 // A projector turns values on a grid into coefficients, one tensor rule at a time.
 type projector struct {
+	*combination
 	basis      *chaos.Basis
-	grid       *quadrature.Grid
 	outputs    int
 	transforms map[factor]simd.Matrix // from the values at the nodes to coefficients
 	data, next []float64
 }
 
-type factor struct{ variable, level int }
-
-func newProjector(basis *chaos.Basis, grid *quadrature.Grid, outputs int) (*projector, error) {
+func newProjector(basis *chaos.Basis, c *combination, outputs int) (*projector, error) {
 	if outputs < 1 {
 		return nil, fmt.Errorf("collocation: a model cannot have %d outputs", outputs)
 	}
 	if err := checkSize("expansion", float64(basis.Len())*float64(outputs), "numbers", 2*maxNumbers); err != nil {
 		return nil, err
 	}
-	p := &projector{basis: basis, grid: grid, outputs: outputs, transforms: map[factor]simd.Matrix{}}
-	for _, term := range grid.Terms() {
+	p := &projector{basis: basis, combination: c, outputs: outputs, transforms: map[factor]simd.Matrix{}}
+	for _, term := range c.terms {
 		for k, v := range term.Variables {
 			f := factor{v, term.Levels[k]}
 			if _, ok := p.transforms[f]; ok {
 				continue
 			}
-			rule := grid.Factor(v, f.level)
-			m, err := transform(basis.Law(v), rule, min(resolved(rule), basis.Set().MaxDegreeOf(v)))
+			m, err := c.transform(basis, f)
 			if err != nil {
 				return nil, fmt.Errorf("collocation: variable %d at level %d: %w", v, f.level, err)
 			}
@@ -106,9 +107,9 @@ func newProjector(basis *chaos.Basis, grid *quadrature.Grid, outputs int) (*proj
 	return p, nil
 }
 
-// transform returns the matrix of weight × polynomial, with a row for each degree.
+// projection returns the matrix of weight × polynomial, with a row for each degree.
 // It checks that the rule gives those polynomials the right mean and norm.
-func transform(law quadrature.Law, rule quadrature.Rule, degree int) (simd.Matrix, error) {
+func projection(law quadrature.Law, rule quadrature.Rule, degree int) (simd.Matrix, error) {
 	r, err := law.Recurrence(degree + 1)
 	if err != nil {
 		return simd.Matrix{}, err
@@ -116,15 +117,11 @@ func transform(law quadrature.Law, rule quadrature.Rule, degree int) (simd.Matri
 	n := rule.Len()
 	m := simd.RowMajor(make([]float64, (degree+1)*n), degree+1, n, n)
 	values, norms := make([]float64, degree+1), make([]float64, degree+1)
-	for q, x := range rule.Nodes {
-		z := r.Standardize(x)
-		if rule.Standard != nil && math.Abs(rule.Standard[q]-z) <= 1e-14*(math.Abs(z)+math.Abs(r.Standardize(0))) {
-			z = rule.Standard[q] // the same node, without the rounding of x
-		}
+	for q := range rule.Nodes {
 		if rule.Weights[q] == 0 {
 			continue
 		}
-		r.Eval(values, z)
+		r.Eval(values, standardNode(r, rule, q))
 		for d, p := range values {
 			m.Data[d*n+q] = rule.Weights[q] * p
 			norms[d] += m.Data[d*n+q] * p
@@ -139,12 +136,21 @@ func transform(law quadrature.Law, rule quadrature.Rule, degree int) (simd.Matri
 	return m, nil
 }
 
+// standardNode returns node q of a rule in the variable of a recurrence.
+func standardNode(r quadrature.Recurrence, rule quadrature.Rule, q int) float64 {
+	z := r.Standardize(rule.Nodes[q])
+	if rule.Standard != nil && math.Abs(rule.Standard[q]-z) <= 1e-14*(math.Abs(z)+math.Abs(r.Standardize(0))) {
+		return rule.Standard[q] // the same node, without the rounding of x
+	}
+	return z
+}
+
 func (p *projector) project(ctx context.Context, values []float64) (*chaos.Expansion, error) {
 	// The combination has large coefficients of both signs. Taking out a typical
 	// value first keeps a large mean from swamping the rest.
-	origin := p.typical(values)
+	origin := values[p.typical*p.outputs:][:p.outputs]
 	u := chaos.NewExpansion(p.basis, p.outputs, nil)
-	for _, term := range p.grid.Terms() {
+	for _, term := range p.terms {
 		if err := ctx.Err(); err != nil {
 			return nil, fmt.Errorf("collocation: %w", err)
 		}
@@ -154,21 +160,11 @@ func (p *projector) project(ctx context.Context, values []float64) (*chaos.Expan
 		}
 		p.addTerm(u, term)
 	}
-	floats.Add(u.Coefficient(0), origin)
+	floats.AddScaled(u.Coefficient(0), p.total, origin)
 	if i := slices.IndexFunc(u.Data(), notFinite); i >= 0 {
 		return nil, fmt.Errorf("collocation: %w", &chaos.NonFiniteError{In: "coefficient", Index: i / p.outputs, Component: i % p.outputs, Value: u.Data()[i]})
 	}
 	return u, nil
-}
-
-// typical returns the values at the node of the heaviest weight.
-func (p *projector) typical(values []float64) []float64 {
-	weights := p.grid.Weights()
-	node := floats.MaxIdx(weights)
-	if least := floats.MinIdx(weights); -weights[least] > weights[node] {
-		node = least
-	}
-	return values[node*p.outputs:][:p.outputs]
 }
 
 // addTerm transforms p.data in one variable after another, and adds the result to u.
