@@ -196,8 +196,20 @@ func flat(data []float64, rows int) simd.Matrix {
 // transpose sets dst = srcᵀ, for row-major matrices and few columns of src.
 func transpose(dst, src simd.Matrix) {
 	const block = 64 // rows of src, which stay in the level 1 cache
+	var gathered [block]simd.Vec
 	for first := 0; first < src.Rows; first += block {
-		for j := range src.Cols {
+		rows, j := min(block, src.Rows-first), 0
+		for ; j+simd.Width <= src.Cols && rows >= simd.Width; j += simd.Width {
+			for i := range rows {
+				gathered[i] = simd.Vec(src.Data[(first+i)*src.RowStride+j:])
+			}
+			var to [simd.Width][]float64
+			for k := range to {
+				to[k] = dst.Data[(j+k)*dst.RowStride+first:]
+			}
+			simd.Deinterleave(to[:], gathered[:rows])
+		}
+		for ; j < src.Cols; j++ {
 			row := dst.Data[j*dst.RowStride:][first:min(first+block, src.Rows)]
 			column := src.Data[first*src.RowStride+j:]
 			for i := range row {

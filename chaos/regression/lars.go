@@ -128,6 +128,7 @@ func (s *sample) selectTerms(ctx context.Context, basis *chaos.Basis, opts Optio
 func (s *sample) assemble(basis *chaos.Basis, models []model) (*Fit, error) {
 	fit := newFit(basis, len(models))
 	fit.Terms = make([][]int, len(models))
+	estimates := make([]errorEstimates, len(models))
 	for j, m := range models {
 		for i, alpha := range m.terms {
 			k, _ := basis.Set().Find(alpha)
@@ -135,7 +136,8 @@ func (s *sample) assemble(basis *chaos.Basis, models []model) (*Fit, error) {
 			fit.Terms[j] = append(fit.Terms[j], k)
 		}
 		slices.Sort(fit.Terms[j])
-		fit.setErrors(j, m.errorEstimates)
+		estimates[j], fit.Residual[j] = m.errorEstimates, m.residual
 	}
+	fit.validate = func(context.Context) ([]errorEstimates, error) { return estimates, nil }
 	return s.restore(fit)
 }

@@ -73,7 +73,7 @@ func TestLARSWithEveryTermIsLeastSquares(t *testing.T) {
 	y := runs(x, func(x []float64) float64 { return math.Exp(x[0] + 0.8*x[1]) })
 	opts := Options{Weights: runs(x, func(x []float64) float64 { return 2 + x[1] }).RawVector().Data}
 	all := func(f *Fit) []float64 {
-		return slices.Concat(f.Expansion.Data(), f.Residual, f.LeaveOneOut, f.Corrected)
+		return slices.Concat(f.Expansion.Data(), f.Residual, validated(f).LeaveOneOut, validated(f).Corrected)
 	}
 	checkClose(t, "coefficient or error", all(must(LARS(t.Context(), basis, x, y, opts))), all(must(LeastSquares(t.Context(), basis, x, y, opts))), 1e-14)
 }
@@ -85,8 +85,8 @@ func TestLARSIshigami(t *testing.T) {
 	checkIshigami(t, fixed, 1e-4)
 	adaptive := must(AdaptiveLARS(t.Context(), laws, chaos.Truncation{Degree: 18}, x, y, Options{}))
 	checkIshigami(t, adaptive, 1e-4)
-	if !(adaptive.Corrected[0] <= fixed.Corrected[0]) {
-		t.Errorf("the adaptive fit has error %g, but degree 14 has %g", adaptive.Corrected[0], fixed.Corrected[0])
+	if !(validated(adaptive).Corrected[0] <= validated(fixed).Corrected[0]) {
+		t.Errorf("the adaptive fit has error %g, but degree 14 has %g", validated(adaptive).Corrected[0], validated(fixed).Corrected[0])
 	}
 }
 
@@ -102,8 +102,8 @@ func TestAdaptiveLARSStops(t *testing.T) {
 		t.Errorf("the degree is %d, want 3", got)
 	}
 	noise := must(AdaptiveLARS(t.Context(), laws, chaos.Truncation{Degree: 1000}, x, uniform(60, 1, 1, 2), Options{}))
-	if !(noise.Corrected[0] > 0.5) {
-		t.Errorf("noise is fitted with the error %g", noise.Corrected[0])
+	if !(validated(noise).Corrected[0] > 0.5) {
+		t.Errorf("noise is fitted with the error %g", validated(noise).Corrected[0])
 	}
 	if _, err := AdaptiveLARS(t.Context(), laws, chaos.Truncation{}, x, y, Options{}); err == nil {
 		t.Error("degree 0 is accepted")

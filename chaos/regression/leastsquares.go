@@ -1,6 +1,7 @@
 package regression
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/chaoscale/chaoscale/chaos"
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/linalg/dense"
@@ -21,7 +23,7 @@ import (
 // give an [*UnderdeterminedError].
 //
 // A well-conditioned design is solved by the normal equations with a step of
-// refinement, and any other by QR; both are accurate.
+// refinement, and is never formed whole. Any other is solved by QR. Both are accurate.
 func LeastSquares(ctx context.Context, basis *chaos.Basis, x, y mat.Matrix, opts Options) (*Fit, error) {
 	s, err := newSample(x, y, opts.Weights, basis.Dim())
 	if err != nil {
@@ -30,89 +32,137 @@ func LeastSquares(ctx context.Context, basis *chaos.Basis, x, y mat.Matrix, opts
 	if s.runs() < basis.Len() {
 		return nil, &UnderdeterminedError{Runs: s.runs(), Terms: basis.Len()}
 	}
-	psi, err := s.design(basis)
-	if err != nil {
+	if err := s.checkSize(basis); err != nil {
 		return nil, err
 	}
+	p := &problem{sample: s, basis: basis, workers: opts.Workers}
 	fit := newFit(basis, s.outputs())
-	coefficients := mat.NewDense(basis.Len(), s.outputs(), fit.Expansion.Data())
-	r, err := solve(ctx, coefficients, psi, s.y, opts.Workers)
+	err = p.solve(ctx, mat.NewDense(basis.Len(), s.outputs(), fit.Expansion.Data()))
 	if rank := (*dense.RankError)(nil); errors.As(err, &rank) {
 		return nil, &UnderdeterminedError{s.runs(), basis.Len(), basis.Set().Index(rank.Col)}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("regression: %w", err)
 	}
-	leverages, trace, err := leverage(ctx, psi, r, opts.Workers)
-	if err != nil {
-		return nil, fmt.Errorf("regression: %w", err)
+	for j := range fit.Residual {
+		fit.Residual[j] = simd.Dot(p.residuals.RawRowView(j), p.residuals.RawRowView(j))
 	}
-	residuals := residual(psi, coefficients, s.y)
-	for j, scale := range s.scale {
-		if scale > 0 {
-			fit.setErrors(j, estimate(residuals.RawRowView(j), leverages, basis.Len(), trace))
-		}
-	}
+	fit.validate = p.validate
 	return s.restore(fit)
 }
 
-// residual returns y − (Ψ·c)ᵀ, with a row for each output like y.
-func residual(psi, c, y *mat.Dense) *mat.Dense {
-	r := mat.DenseCopyOf(y.T())
-	dense.MulAdd(r, -1, psi, c)
-	return mat.DenseCopyOf(r.T())
+// A problem is the least-squares problem of a sample's design Ψ.
+type problem struct {
+	*sample
+	basis   *chaos.Basis
+	workers int
+
+	residuals *mat.Dense           // y − (Ψ·c)ᵀ, with a row for each output like y
+	triangle  func() *mat.TriDense // R, with RᵀR = ΨᵀΨ
 }
 
-// maxCondition is that of a design up to which the normal equations keep half
-// the digits, so that one refinement restores the rest.
-const maxCondition = 3e3
+const (
+	// blockRuns is the number of rows of Ψ that are formed at a time.
+	blockRuns = 256
+	// panel is the number of columns that one task takes.
+	panel = 128
+	// maxCondition is that of a design up to which the normal equations keep half
+	// the digits, so that one refinement restores the rest.
+	maxCondition = 3e3
+)
 
-// solve sets c to the minimiser and returns the triangle R with RᵀR = ΨᵀΨ.
-func solve(ctx context.Context, c, psi, y *mat.Dense, workers int) (*mat.TriDense, error) {
-	g, err := gram(ctx, psi, workers)
-	if err != nil {
-		return nil, err
-	}
-	if cholesky, err := dense.FactorCholesky(g); err == nil && condition(g, cholesky) <= maxCondition {
-		for pass := range 2 {
-			r := y
-			if pass > 0 {
-				r = residual(psi, c, y)
-			}
-			var moments, step mat.Dense
-			dense.Mul(&moments, r, psi)
-			if err := cholesky.Solve(&step, moments.T()); err != nil {
-				return nil, err
-			}
-			c.Add(c, &step)
+// eachBlock visits the rows [from, to) of Ψ in turn, in the storage of buffer.
+func (p *problem) eachBlock(ctx context.Context, buffer *mat.Dense, visit func(psi *mat.Dense, from, to int) error) error {
+	for from := 0; from < p.runs(); from += blockRuns {
+		to := min(from+blockRuns, p.runs())
+		psi := part(buffer, 0, to-from, 0, p.basis.Len())
+		if err := cmp.Or(ctx.Err(), p.designRows(psi, p.basis, from)); err != nil {
+			return err
 		}
-		return cholesky.U(), nil
+		if err := visit(psi, from, to); err != nil {
+			return err
+		}
 	}
-	if err := ctx.Err(); err != nil {
-		return nil, err
+	return nil
+}
+
+func (p *problem) newBuffer() *mat.Dense { return newDense(min(blockRuns, p.runs()), p.basis.Len()) }
+
+func newDense(rows, cols int) *mat.Dense {
+	return mat.NewDense(rows, cols, memory.Make[float64](rows*cols))
+}
+
+func part(m *mat.Dense, firstRow, endRow, firstCol, endCol int) *mat.Dense {
+	return m.Slice(firstRow, endRow, firstCol, endCol).(*mat.Dense)
+}
+
+// eachPanel visits the columns [lo, hi) of an upper triangle, the tallest first.
+func (p *problem) eachPanel(ctx context.Context, visit func(lo, hi int) error) error {
+	panels := (p.basis.Len() + panel - 1) / panel
+	return parallel.For(ctx, p.workers, panels, func(_, i int) error {
+		lo := (panels - 1 - i) * panel
+		return visit(lo, min(lo+panel, p.basis.Len()))
+	})
+}
+
+// solve sets c, which holds zeros, to the minimiser.
+func (p *problem) solve(ctx context.Context, c *mat.Dense) error {
+	terms, outputs := c.Dims()
+	buffer, gram, moments := p.newBuffer(), newDense(terms, terms), mat.NewDense(outputs, terms, nil)
+	p.residuals = mat.NewDense(outputs, p.runs(), nil)
+	measure := func(psi *mat.Dense, from, to int) error { // the residuals of c, and their products with Ψ
+		r := mat.DenseCopyOf(part(p.y, 0, outputs, from, to).T())
+		dense.MulAdd(r, -1, psi, c)
+		part(p.residuals, 0, outputs, from, to).Copy(r.T())
+		dense.MulAdd(moments, 1, r.T(), psi)
+		return nil
+	}
+	err := p.eachBlock(ctx, buffer, func(psi *mat.Dense, from, to int) error {
+		dense.MulAdd(moments, 1, part(p.y, 0, outputs, from, to), psi)
+		return p.eachPanel(ctx, func(lo, hi int) error {
+			dense.MulAdd(part(gram, 0, hi, lo, hi), 1, part(psi, 0, to-from, 0, hi).T(), part(psi, 0, to-from, lo, hi))
+			return nil
+		})
+	})
+	if err != nil {
+		return err
+	}
+
+	g := mat.NewSymDense(terms, gram.RawMatrix().Data)
+	cholesky, err := dense.FactorCholesky(g)
+	if err != nil || !(condition(g, cholesky) <= maxCondition) {
+		if err := p.solveByQR(ctx, c); err != nil {
+			return err
+		}
+		return p.eachBlock(ctx, buffer, measure)
+	}
+	p.triangle = cholesky.U
+	for range 2 {
+		var step mat.Dense
+		if err := cholesky.Solve(&step, moments.T()); err != nil {
+			return err
+		}
+		c.Add(c, &step)
+		moments.Zero()
+		if err := p.eachBlock(ctx, buffer, measure); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *problem) solveByQR(ctx context.Context, c *mat.Dense) error {
+	psi := newDense(p.runs(), p.basis.Len())
+	if err := cmp.Or(ctx.Err(), p.designRows(psi, p.basis, 0)); err != nil {
+		return err
 	}
 	qr, err := dense.FactorQR(psi)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return qr.R(), qr.Solve(c, y.T())
-}
-
-// panel is the number of rows or columns that one task takes.
-const panel = 192
-
-// gram returns ΨᵀΨ.
-func gram(ctx context.Context, psi *mat.Dense, workers int) (*mat.SymDense, error) {
-	runs, terms := psi.Dims()
-	g := mat.NewDense(terms, terms, nil)
-	panels := (terms + panel - 1) / panel
-	err := parallel.For(ctx, workers, panels, func(_, i int) error {
-		lo := (panels - 1 - i) * panel // the tallest first
-		hi := min(lo+panel, terms)
-		dense.Mul(g.Slice(0, hi, lo, hi).(*mat.Dense), psi.Slice(0, runs, 0, hi).T(), psi.Slice(0, runs, lo, hi))
-		return nil
-	})
-	return mat.NewSymDense(terms, g.RawMatrix().Data), err
+	r := qr.R()
+	p.triangle = func() *mat.TriDense { return r }
+	return qr.Solve(c, p.y.T())
 }
 
 // condition estimates the condition number of a design whose columns are scaled
@@ -142,41 +192,4 @@ func condition(g *mat.SymDense, cholesky *dense.Cholesky) float64 {
 		frobenius += 2*simd.Dot(v[i:], v[i:])/(length*length) - 1
 	}
 	return math.Sqrt(inverse * math.Sqrt(frobenius))
-}
-
-// leverage returns the diagonal of Ψ(ΨᵀΨ)⁻¹Ψᵀ and the trace of (ΨᵀΨ)⁻¹: the squared
-// lengths of the rows of ΨR⁻¹, and their sum for R⁻¹.
-func leverage(ctx context.Context, psi *mat.Dense, r *mat.TriDense, workers int) (leverages []float64, trace float64, err error) {
-	runs, terms := psi.Dims()
-	inverse := mat.NewDense(terms, terms, nil)
-	panels := (terms + panel - 1) / panel
-	err = parallel.For(ctx, workers, panels, func(_, i int) error {
-		lo := (panels - 1 - i) * panel
-		hi := min(lo+panel, terms)
-		columns := inverse.Slice(0, hi, lo, hi).(*mat.Dense)
-		for k := lo; k < hi; k++ {
-			columns.Set(k, k-lo, 1)
-		}
-		return dense.SolveTriangular(columns, r.SliceTri(0, hi), columns)
-	})
-	if err != nil {
-		return nil, 0, err
-	}
-	const rowsPerTask = 512
-	leverages = make([]float64, runs)
-	err = parallel.For(ctx, workers, (runs+rowsPerTask-1)/rowsPerTask, func(_, i int) error {
-		first, last := i*rowsPerTask, min((i+1)*rowsPerTask, runs)
-		var q mat.Dense
-		for lo := 0; lo < terms; lo += panel {
-			hi := min(lo+panel, terms)
-			q.Reset()
-			dense.Mul(&q, psi.Slice(first, last, 0, hi), inverse.Slice(0, hi, lo, hi))
-			for k := range last - first {
-				leverages[first+k] += simd.Dot(q.RawRowView(k), q.RawRowView(k))
-			}
-		}
-		return nil
-	})
-	all := inverse.RawMatrix().Data
-	return leverages, simd.Dot(all, all), err
 }

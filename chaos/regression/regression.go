@@ -3,13 +3,14 @@
 // [LeastSquares] needs more runs than the basis has terms: two or three times as
 // many, for points drawn from the laws. [LARS] picks a few terms from a basis
 // that may be far larger than the sample, and [AdaptiveLARS] picks the degree
-// too. All estimate their own error by leaving out one run at a time.
+// too. [Fit.Validate] estimates the error by leaving out one run at a time.
 //
 // Each row of x is a point, in the units of the laws, and the same row of y holds
 // the outputs there. A [mat.VecDense] serves for a single output.
 package regression
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -35,28 +36,21 @@ type Options struct {
 	MaxTerms int
 }
 
-// A Fit is an expansion with estimates of its error, one for each output. They
-// are mean squares relative to the sample variance, and are 0 if that is.
+// A Fit is an expansion that was fitted to runs of a model.
 type Fit struct {
 	Expansion *chaos.Expansion
-	// Residual is the error at the given points: 1 − R². It understates the true error.
+	// Residual is the mean square error of each output at the given points, relative
+	// to the sample variance: 1 − R². It understates the true error; see [Fit.Validate].
 	Residual []float64
-	// LeaveOneOut is the error in predicting each run from all the others: 1 − Q².
-	// It is +Inf if the others do not determine the fit.
-	LeaveOneOut []float64
-	// Corrected is LeaveOneOut times N/(N−P)·(1 + tr (ΨᵀΨ)⁻¹), for N runs and the
-	// design matrix Ψ of the P terms used, which guards against small samples.
-	Corrected []float64
 	// Terms lists the positions of the terms that LARS selected for each output,
 	// in ascending order. It is nil for least squares.
 	Terms [][]int
+
+	validate func(context.Context) ([]errorEstimates, error)
 }
 
 func newFit(basis *chaos.Basis, outputs int) *Fit {
-	return &Fit{
-		Expansion: chaos.NewExpansion(basis, outputs, nil),
-		Residual:  make([]float64, outputs), LeaveOneOut: make([]float64, outputs), Corrected: make([]float64, outputs),
-	}
+	return &Fit{Expansion: chaos.NewExpansion(basis, outputs, nil), Residual: make([]float64, outputs)}
 }
 
 // An UnderdeterminedError reports runs that do not determine the coefficients:
@@ -163,23 +157,39 @@ func (s *sample) standardize(output int) {
 func (s *sample) runs() int    { return len(s.rows) }
 func (s *sample) outputs() int { return len(s.center) }
 
+func (s *sample) checkSize(basis *chaos.Basis) error {
+	if size := float64(max(s.runs(), s.outputs())) * float64(basis.Len()); size > maxNumbers {
+		return &linalg.SizeError{Package: "regression", What: "design matrix or expansion", Unit: "numbers", Size: size, Limit: maxNumbers}
+	}
+	return nil
+}
+
 // design returns the weighted design matrix, with a row for each run.
 func (s *sample) design(basis *chaos.Basis) (*mat.Dense, error) {
-	if size := float64(max(s.runs(), s.outputs())) * float64(basis.Len()); size > maxNumbers {
-		return nil, &linalg.SizeError{Package: "regression", What: "design matrix or expansion", Unit: "numbers", Size: size, Limit: maxNumbers}
+	if err := s.checkSize(basis); err != nil {
+		return nil, err
 	}
-	var psi mat.Dense
-	basis.EvalBatch(&psi, s.x)
-	for i, root := range s.roots {
+	psi := newDense(s.runs(), basis.Len())
+	if err := s.designRows(psi, basis, 0); err != nil {
+		return nil, fmt.Errorf("regression: %w", err)
+	}
+	return psi, nil
+}
+
+// designRows fills psi with the rows of the design from the given run on.
+func (s *sample) designRows(psi *mat.Dense, basis *chaos.Basis, first int) error {
+	runs, _ := psi.Dims()
+	basis.EvalBatch(psi, part(s.x, first, first+runs, 0, basis.Dim()))
+	for i, root := range s.roots[first:][:runs] {
 		row := psi.RawRowView(i)
 		if root != 1 {
 			floats.Scale(root, row)
 		}
 		if notFinite(simd.Dot(row, row) * float64(s.runs())) {
-			return nil, fmt.Errorf("regression: the polynomials overflow at point %d, which is far outside the laws", s.rows[i])
+			return fmt.Errorf("the polynomials overflow at point %d, which is far outside the laws", s.rows[first+i])
 		}
 	}
-	return &psi, nil
+	return nil
 }
 
 // restore turns the coefficients of the standardised outputs into those of the caller's.
@@ -193,30 +203,4 @@ func (s *sample) restore(fit *Fit) (*Fit, error) {
 		return nil, fmt.Errorf("regression: %w", &chaos.NonFiniteError{In: "coefficient", Index: i / u.Width(), Component: i % u.Width(), Value: u.Data()[i]})
 	}
 	return fit, nil
-}
-
-// errorEstimates are the errors of one output, as in [Fit].
-type errorEstimates struct{ residual, leaveOneOut, corrected float64 }
-
-// estimate takes the residuals and leverages of a fit of so many terms to a
-// standardised output, and the trace of (ΨᵀΨ)⁻¹. Without run i, the residual
-// there would be residuals[i]/(1 − leverages[i]).
-func estimate(residuals, leverages []float64, terms int, trace float64) errorEstimates {
-	const indispensable = 1 - 1e-8 // a leverage that rounding cannot tell from 1
-	e := errorEstimates{residual: simd.Dot(residuals, residuals)}
-	n := len(residuals)
-	if n <= terms || floats.Max(leverages) > indispensable {
-		e.leaveOneOut, e.corrected = math.Inf(1), math.Inf(1)
-		return e
-	}
-	for i, r := range residuals {
-		r /= 1 - leverages[i]
-		e.leaveOneOut += r * r
-	}
-	e.corrected = e.leaveOneOut * float64(n) / float64(n-terms) * (1 + trace)
-	return e
-}
-
-func (f *Fit) setErrors(output int, e errorEstimates) {
-	f.Residual[output], f.LeaveOneOut[output], f.Corrected[output] = e.residual, e.leaveOneOut, e.corrected
 }

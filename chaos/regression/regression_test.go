@@ -82,7 +82,7 @@ func TestLeastSquaresRecoversPolynomials(t *testing.T) {
 		want := chaos.NewExpansion(basis, 2, uniform(basis.Len(), 2, 1, 2).RawMatrix().Data)
 		fit := must(LeastSquares(t.Context(), basis, x, values(want, x), Options{Workers: 3}))
 		checkClose(t, "coefficient", fit.Expansion.Data(), want.Data(), tol)
-		checkClose(t, "leave-one-out error", fit.LeaveOneOut, []float64{0, 0}, 1e-25)
+		checkClose(t, "leave-one-out error", validated(fit).LeaveOneOut, []float64{0, 0}, 1e-25)
 		serial := must(LeastSquares(t.Context(), basis, x, values(want, x), Options{Workers: 1}))
 		checkClose(t, "coefficient by one worker", serial.Expansion.Data(), fit.Expansion.Data(), 0)
 	}
@@ -95,7 +95,7 @@ func TestLeastSquaresIshigami(t *testing.T) {
 	var miss mat.Dense
 	miss.Sub(values(fit.Expansion, fresh), runs(fresh, ishigami))
 	actual := math.Pow(miss.Norm(2), 2) / 4000 / fit.Expansion.Variance()[0]
-	checkClose(t, "log₂ of estimated over actual error", []float64{math.Log2(fit.LeaveOneOut[0] / actual)}, []float64{0}, 1)
+	checkClose(t, "log₂ of estimated over actual error", []float64{math.Log2(validated(fit).LeaveOneOut[0] / actual)}, []float64{0}, 1)
 }
 
 func TestErrorsMatchTheirDefinitions(t *testing.T) {
@@ -126,7 +126,7 @@ func TestErrorsMatchTheirDefinitions(t *testing.T) {
 		variance += w * math.Pow(y.AtVec(i)-mean, 2)
 	}
 	correction := n / float64(n-basis.Len()) * (1 + inverse.Trace()*stat.Mean(weights, nil))
-	checkClose(t, "error", slices.Concat(fit.Residual, fit.LeaveOneOut, fit.Corrected),
+	checkClose(t, "error", slices.Concat(fit.Residual, validated(fit).LeaveOneOut, validated(fit).Corrected),
 		[]float64{residual / variance, leftOut / variance, correction * leftOut / variance}, 1e-13)
 }
 
@@ -146,8 +146,8 @@ func TestUnitsOfOutputs(t *testing.T) {
 			c := fit.Expansion.Coefficient(k)
 			checkClose(t, "coefficient", []float64{c[1] * 1e200, c[2] * 1e-200, c[3]}, []float64{c[0], c[0], 0}, 1e-14)
 		}
-		e := fit.LeaveOneOut[0]
-		checkClose(t, "error", fit.LeaveOneOut, []float64{e, e, e, 0}, 1e-14)
+		e := validated(fit).LeaveOneOut[0]
+		checkClose(t, "error", validated(fit).LeaveOneOut, []float64{e, e, e, 0}, 1e-14)
 	}
 }
 
@@ -158,7 +158,7 @@ func TestUnderdetermined(t *testing.T) {
 	if _, err := LeastSquares(ctx, basis, few, few, Options{}); !errors.As(err, &e) || !strings.Contains(err.Error(), "underdetermined: 5 runs for 6 terms") {
 		t.Errorf("with 5 runs: error = %v", err)
 	}
-	if got := must(LeastSquares(ctx, basis, square, square, Options{})).LeaveOneOut[0]; !math.IsInf(got, 1) {
+	if got := validated(must(LeastSquares(ctx, basis, square, square, Options{}))).LeaveOneOut[0]; !math.IsInf(got, 1) {
 		t.Errorf("an interpolant has the leave-one-out error %v, want +Inf", got)
 	}
 	for i := range 30 {
@@ -236,3 +236,5 @@ func benchmark(b *testing.B, fitBy method, n int) {
 
 func BenchmarkLeastSquares(b *testing.B) { benchmark(b, LeastSquares, 4000) }
 func BenchmarkLARS(b *testing.B)         { benchmark(b, LARS, 500) }
+
+func validated(f *Fit) Validation { return must(f.Validate(context.Background())) }

@@ -56,6 +56,9 @@ func symmetricCopy(name string, a mat.Matrix) (simd.Matrix, error) {
 	if err := block.CheckMatrix(name, view); err != nil {
 		return simd.Matrix{}, err
 	}
+	if _, ok := a.(*mat.SymDense); ok {
+		return view, nil // already a copy
+	}
 	mirror := block.Clone(view.T())
 	allowed := symmetryTolerance * block.MaxAbs(mirror)
 	for i := range view.Rows {

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/linalg"
 )
@@ -23,7 +24,9 @@ func New(rows, cols int) simd.Matrix {
 		return simd.RowMajor(make([]float64, rows*cols), rows, cols, cols)
 	}
 	lines := (cols+simd.Width-1)/simd.Width | 1
-	return simd.RowMajor(simd.Floats(simd.NewVecs(rows*lines)), rows, cols, lines*simd.Width)
+	data := simd.Floats(simd.NewVecs(rows * lines))
+	memory.Prepare(data)
+	return simd.RowMajor(data, rows, cols, lines*simd.Width)
 }
 
 // Identity returns the first rows of the identity matrix of order cols.
@@ -62,8 +65,17 @@ func View(a mat.Matrix) simd.Matrix {
 		return View(a.Untranspose()).T()
 	}
 	m := New(rows, cols)
-	if a, ok := a.(*linalg.CSR); ok {
+	switch a := a.(type) {
+	case *linalg.CSR:
 		a.DoNonZero(func(i, j int, v float64) { Row(m, i)[j] = v })
+		return m
+	case *mat.SymDense:
+		raw := a.RawSymmetric()
+		upper := simd.RowMajor(raw.Data, rows, cols, raw.Stride)
+		Copy(m, upper.T())
+		for i := range rows {
+			copy(Row(m, i)[i:], Row(upper, i)[i:])
+		}
 		return m
 	}
 	for i := range rows {
