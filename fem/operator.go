@@ -1,10 +1,11 @@
 package fem
 
 import (
-	"math"
 	"slices"
 
 	"github.com/chaoscale/chaoscale/fem/internal/cell"
+	"github.com/chaoscale/chaoscale/internal/scalar"
+	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/linalg"
 )
 
@@ -209,17 +210,10 @@ func (o *operator) eachEntry(sp *sparsity, visit func(input int32, entries []int
 // checkDefinite checks the coefficient of a diffusion operator.
 func (o *operator) checkDefinite(k []float64) error {
 	checkLength("the coefficient", len(k), o.len())
-	// The bit patterns of the positive finite numbers form one range.
-	bad := func(v float64) bool { return math.Float64bits(v)-1 >= math.Float64bits(math.MaxFloat64) }
+	bad := func(v float64) bool { return !(v > 0 && scalar.IsFinite(v)) }
 	dim := o.domain.ref.Dim
 	if len(o.parts) <= dim {
-		var worst [4]uint64 // four chains without a branch, as this runs for every sample
-		rest := k
-		for ; len(rest) >= 4; rest = rest[4:] {
-			worst[0], worst[1] = max(worst[0], math.Float64bits(rest[0])-1), max(worst[1], math.Float64bits(rest[1])-1)
-			worst[2], worst[3] = max(worst[2], math.Float64bits(rest[2])-1), max(worst[3], math.Float64bits(rest[3])-1)
-		}
-		if max(worst[0], worst[1], worst[2], worst[3]) >= math.Float64bits(math.MaxFloat64) || slices.ContainsFunc(rest, bad) {
+		if !simd.AllAbove(k, 0) {
 			i := slices.IndexFunc(k, bad)
 			return &CoefficientError{Cell: i / o.inputs(), Value: k[i]}
 		}

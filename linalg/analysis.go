@@ -2,6 +2,7 @@ package linalg
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/chaoscale/chaoscale/internal/ordering"
 	"github.com/chaoscale/chaoscale/internal/supernodal"
@@ -55,11 +56,16 @@ func Analyze(p *Pattern, opts AnalysisOptions) (*Analysis, error) {
 	if err := p.checkSquare(); err != nil {
 		return nil, err
 	}
-	tree, err := opts.tree(ordering.FromPattern(p.start, p.cols))
+	mirror := mirrorEntries(p)
+	graph := &ordering.Graph{Start: p.start, Adjacent: p.cols}
+	if mirror == nil || slices.Contains(mirror, -1) {
+		graph = ordering.FromPattern(p.start, p.cols)
+	}
+	tree, err := opts.tree(graph)
 	if err != nil {
 		return nil, err
 	}
-	a := &Analysis{pattern: p, work: tree.Work(), mirror: mirrorEntries(p)}
+	a := &Analysis{pattern: p, work: tree.Work(), mirror: mirror}
 	if a.layout = supernodal.NewLayout(tree, p.start, p.cols, a.mirror != nil); a.layout == nil {
 		size := float64(max(tree.Entries(), MaxEntries+1))
 		return nil, &SizeError{Package: "linalg", What: "Cholesky factor", Unit: "entries", Size: size, Limit: MaxEntries, AtLeast: true}
@@ -82,7 +88,7 @@ func (opts AnalysisOptions) tree(g *ordering.Graph) (*supernodal.Tree, error) {
 // chooseOrder dissects a graph unless it is nearly a tree. Where the
 // factorisation will dwarf the cost of a second ordering, it tries both.
 func chooseOrder(g *ordering.Graph) *supernodal.Tree {
-	if len(g.Adjacent) < 3*g.Len() {
+	if !g.HasMoreEdgesThan(3 * g.Len() / 2) {
 		return supernodal.NewTree(g, ordering.MinimumDegree(g))
 	}
 	tree := supernodal.NewTree(g, ordering.NestedDissection(g))

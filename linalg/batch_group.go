@@ -39,9 +39,10 @@ func (b *BatchCholesky) factorGroup(ctx context.Context, g group, errs []error, 
 		errs[0] = b.factorOne(ctx, g.single, inputs[0])
 		return ctx.Err()
 	}
-	var x []simd.Vec
-	if rhs != nil {
-		x = b.x
+	x := b.x
+	if rhs == nil {
+		clear(x)
+	} else {
 		simd.Interleave(x, rhs)
 	}
 	simd.Interleave(b.inputs, inputs)

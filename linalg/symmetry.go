@@ -3,6 +3,7 @@ package linalg
 import (
 	"math"
 
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/scalar"
 )
 
@@ -97,9 +98,28 @@ func mirrorEntries(p *Pattern) []int32 {
 }
 
 func (p *Pattern) mirrors() []int32 {
-	mirrors := make([]int32, p.Len())
-	p.eachMirror(func(_, _ int, k, mirror int32) { mirrors[k] = mirror })
+	mirrors := memory.Make[int32](p.Len())
+	if !p.pairEntries(mirrors) {
+		p.eachMirror(func(_, _ int, k, mirror int32) { mirrors[k] = mirror })
+	}
 	return mirrors
+}
+
+// pairEntries fills in the mirrors of a symmetric pattern from its upper triangle,
+// and reports whether it is one.
+func (p *Pattern) pairEntries(mirrors []int32) bool {
+	next := append([]int32(nil), p.start...) // in each row, the first entry without a mirror
+	for i := range int32(p.numCols) {
+		for k, end := next[i], p.start[i+1]; k < end; k++ {
+			j := p.cols[k]
+			mirror := next[j]
+			if j < i || mirror == p.start[j+1] || p.cols[mirror] != i {
+				return false
+			}
+			mirrors[k], mirrors[mirror], next[j] = mirror, k, mirror+1
+		}
+	}
+	return true
 }
 
 // checkMirrors is like CheckSymmetric with the result of mirrorEntries. With

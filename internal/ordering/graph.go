@@ -2,9 +2,14 @@
 // from the graph of the matrix alone. All results are deterministic.
 package ordering
 
-import "math"
+import (
+	"math"
+	"slices"
 
-// A Graph is undirected, with no loops or repeated edges. The neighbours of v
+	"github.com/chaoscale/chaoscale/internal/memory"
+)
+
+// A Graph is undirected, with no repeated edges. Loops are ignored. The neighbours of v
 // are Adjacent[Start[v]:Start[v+1]].
 type Graph struct {
 	Start, Adjacent []int32
@@ -15,6 +20,17 @@ func (g *Graph) Len() int { return len(g.Start) - 1 }
 
 // Neighbors returns the vertices joined to v.
 func (g *Graph) Neighbors(v int32) []int32 { return g.Adjacent[g.Start[v]:g.Start[v+1]] }
+
+// HasMoreEdgesThan reports whether there are more than n edges, loops aside.
+func (g *Graph) HasMoreEdgesThan(n int) bool {
+	ends := len(g.Adjacent)
+	for v := int32(0); ends-(g.Len()-int(v)) <= 2*n && int(v) < g.Len(); v++ {
+		if slices.Contains(g.Neighbors(v), v) {
+			ends--
+		}
+	}
+	return ends > 2*n
+}
 
 func (g *Graph) degree(v int32) int32 { return g.Start[v+1] - g.Start[v] }
 
@@ -65,22 +81,24 @@ func (g *Graph) transposed() *Graph {
 	return &Graph{Start: start[:n+1], Adjacent: adjacent}
 }
 
-// induced returns the subgraph on the given vertices. The scratch slice local
-// covers g, and holds -1 before and after.
+// induced returns the subgraph on the given vertices, without loops. The scratch
+// slice local covers g, and holds -1 before and after.
 func (g *Graph) induced(vertices, local []int32) *Graph {
 	edges := 0
 	for i, v := range vertices {
 		local[v] = int32(i)
 		edges += int(g.degree(v))
 	}
-	storage := make([]int32, len(vertices)+1+edges+1)
+	storage := memory.Make[int32](len(vertices) + 1 + edges + 1)
 	start, adjacent := storage[:len(vertices)+1], storage[len(vertices)+1:]
 	next := int32(0)
 	for i, v := range vertices {
+		local[v] = none
 		for _, u := range g.Neighbors(v) {
 			adjacent[next] = local[u]
 			next += 1 + local[u]>>31
 		}
+		local[v] = int32(i)
 		start[i+1] = next
 	}
 	for _, v := range vertices {
@@ -95,18 +113,17 @@ func (g *Graph) induced(vertices, local []int32) *Graph {
 func withoutHubs(g *Graph, method func(*Graph) []int32) []int32 {
 	n := g.Len()
 	limit := int32(10 * math.Sqrt(float64(n)))
+	isHub := func(v int32) bool { return g.degree(v) > limit }
 	var hubs []int32
-	rest := make([]int32, 0, n)
 	for v := range int32(n) {
-		if g.degree(v) > limit {
+		if isHub(v) {
 			hubs = append(hubs, v)
-		} else {
-			rest = append(rest, v)
 		}
 	}
 	if len(hubs) == 0 {
 		return method(g)
 	}
+	rest := slices.DeleteFunc(identity(n), isHub)
 	order := method(g.induced(rest, allNone(nil, n)))
 	for k, i := range order {
 		order[k] = rest[i]
@@ -117,11 +134,20 @@ func withoutHubs(g *Graph, method func(*Graph) []int32) []int32 {
 // allNone returns n copies of none, in the storage of s if that is large enough.
 func allNone(s []int32, n int) []int32 {
 	if cap(s) < n {
-		s = make([]int32, n)
+		s = memory.Make[int32](n)
 	}
 	s = s[:n]
 	for i := range s {
 		s[i] = none
+	}
+	return s
+}
+
+// identity returns 0, 1, …, n-1.
+func identity(n int) []int32 {
+	s := memory.Make[int32](n)
+	for i := range s {
+		s[i] = int32(i)
 	}
 	return s
 }

@@ -6,7 +6,8 @@ import "slices"
 // Amestoy, Davis and Duff, "An approximate minimum degree ordering algorithm" (1996).
 func MinimumDegree(g *Graph) []int32 {
 	return withoutHubs(g, func(g *Graph) []int32 {
-		return new(quotientGraph).order(make([]int32, 0, g.Len()), g, g.Len())
+		all := identity(g.Len())
+		return new(quotientGraph).order(all[:0], g.induced(all, allNone(nil, g.Len())), g.Len())
 	})
 }
 
@@ -40,7 +41,8 @@ type node struct {
 
 const none = -1
 
-// order appends to dst the first eligible vertices of g in elimination order.
+// order appends to dst the first eligible vertices of g, which has no loops, in
+// elimination order.
 func (q *quotientGraph) order(dst []int32, g *Graph, eligible int) []int32 {
 	n := g.Len()
 	q.nodes = slices.Grow(q.nodes[:0], n)[:n]

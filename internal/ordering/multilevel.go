@@ -26,7 +26,7 @@ const (
 	seedCuts     = 6 // tried on the coarsest graph
 )
 
-// multilevelCut cuts a coarsened copy of the connected graph g and refines the
+// multilevelCut cuts a coarsened copy of g, which has no loops, and refines the
 // cut on the way back, after Karypis and Kumar, "A fast and high quality
 // multilevel scheme for partitioning irregular graphs" (1998).
 func (d *dissector) multilevelCut(g weighted) *cut {
@@ -38,7 +38,8 @@ func (d *dissector) multilevelCut(g weighted) *cut {
 		return d.grownCut(g)
 	}
 	below := d.multilevelCut(coarse)
-	c := &cut{side: make([]uint8, g.Len()), weight: below.weight}
+	c := newCut(g.Graph)
+	c.weight = below.weight
 	for v, p := range parent {
 		c.side[v] = below.side[p]
 	}
@@ -49,14 +50,14 @@ func (d *dissector) multilevelCut(g weighted) *cut {
 // grownCut returns the best of several cuts, each made by growing the left side
 // from a seed to half the weight and refining.
 func (d *dissector) grownCut(g weighted) (best *cut) {
-	n := int32(g.Len())
+	n, level := int32(g.Len()), make([]int32, g.Len())
 	for trial := range seedCuts {
-		c := &cut{side: make([]uint8, n)}
+		c := newCut(g.Graph)
 		for v := range n {
 			c.side[v] = right
 			c.weight[right] += g.vertexWeight(v)
 		}
-		d.search.from(g.Graph, int32(trial*g.Len()/seedCuts))
+		d.search.from(g.Graph, c.vertices, level, int32(trial*g.Len()/seedCuts))
 		for _, v := range d.search.queue {
 			if c.weight[left] >= c.weight[right] {
 				break

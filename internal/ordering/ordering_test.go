@@ -2,6 +2,7 @@ package ordering
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -59,9 +60,11 @@ func TestCutsSeparate(t *testing.T) {
 		}
 		return row
 	})
-	var d dissector
-	d.search.components(g)
-	for name, c := range map[string]*cut{"level": d.search.levelCut(g), "multilevel": d.multilevelCut(weighted{Graph: g})} {
+	d, alongLevel, level := newDissector(g), newCut(g), make([]int32, g.Len())
+	d.search.components(g, alongLevel, level)
+	d.search.levelCut(g, alongLevel, math.Inf(1), level)
+	alongLevel.thin(g)
+	for name, c := range map[string]*cut{"level": alongLevel, "multilevel": d.multilevelCut(weighted{Graph: g})} {
 		var weight [3]int32
 		for v, side := range c.side {
 			weight[side]++

@@ -1,5 +1,9 @@
 package ordering
 
+import (
+	"github.com/chaoscale/chaoscale/internal/memory"
+)
+
 // A refiner shrinks a separator by moving its vertices to one side, which draws
 // their neighbours from the other side into it. As in Fiduccia and Mattheyses,
 // "A linear-time heuristic for improving network partitions" (1982), it takes
@@ -19,7 +23,7 @@ const maxSweeps = 10
 
 func (r *refiner) refine(g weighted, c *cut) {
 	if len(r.gain) < g.Len() {
-		r.gain = make([]int32, g.Len())
+		r.gain = memory.Make[int32](g.Len())
 	}
 	to := uint8(left)
 	if c.weight[right] < c.weight[left] {
@@ -56,9 +60,9 @@ func (r *refiner) sweep(g weighted, c *cut, to uint8) bool {
 		r.history = append(r.history, offer{key: int64(c.side[v]), vertex: v})
 		c.move(g, v, side)
 	}
-	for v, side := range c.side {
-		if side == separator {
-			rate(int32(v))
+	for _, v := range c.vertices {
+		if c.side[v] == separator {
+			rate(v)
 		}
 	}
 

@@ -2,6 +2,10 @@
 
 package simd
 
+import (
+	"unsafe"
+)
+
 // The AVX2 kernels cover four lanes, so they run from lane 0 and from lane 4.
 var halves = [2]int{0, Width / 2}
 
@@ -60,57 +64,63 @@ func laneScatter(dst, src []Vec, terms []Term) {
 	}
 }
 
-func laneUpdate(target []Vec, ld int, l []Vec, maps []int32, updates []Update) {
+// firstField returns the start of a slice, which may be empty, of structs that begin with an int32.
+func firstField[T Term | Update](s []T) *int32 { return (*int32)(unsafe.Pointer(unsafe.SliceData(s))) }
+
+// lane returns lane h of the first Vec, or nil if there is none.
+func lane(v []Vec, h int) *float64 {
+	if len(v) == 0 {
+		return nil
+	}
+	return &v[0][h]
+}
+
+// stripsPerCall bounds the time in assembly, where a goroutine cannot be preempted.
+const stripsPerCall = 256
+
+func (p *LaneProgram) factor(l, inputs, x, diagonal []Vec, sums *LaneSums) {
+	rows, maps, terms, updates := &p.Rows[0], unsafe.SliceData(p.Maps), firstField(p.Terms), firstField(p.Updates)
 	switch active {
 	case avx512:
-		laneUpdateAVX512(&target[0][0], ld, &l[0][0], &maps[0], &updates[0].Source, len(updates))
+		for i := 0; i < len(p.Strips); i += stripsPerCall {
+			laneFactorAVX512(&l[0][0], lane(inputs, 0), &x[0][0], &diagonal[0][0], &sums.Growth[0],
+				rows, maps, terms, updates, &p.Strips[i].Block, min(stripsPerCall, len(p.Strips)-i), 1)
+		}
 	case avx2:
-		for i := range updates { // both halves while the source is in cache
+		for i := range p.Strips { // both halves while the strip is in cache
 			for _, h := range halves {
-				laneUpdateAVX2(&target[0][h], ld, &l[0][h], &maps[0], &updates[i].Source, 1)
+				laneFactorAVX2(&l[0][h], lane(inputs, h), &x[0][h], &diagonal[0][h], &sums.Growth[h], rows, maps, terms, updates, &p.Strips[i].Block, 1, 1)
 			}
 		}
 	default:
-		laneUpdateGo(target, ld, l, maps, updates)
+		p.factorGo(l, inputs, x, diagonal, sums)
 	}
 }
 
-func laneFactor(block []Vec, ld, rows int, diagonal []Vec, growth *Vec) {
+func (p *LaneProgram) forward(x, l []Vec) {
+	first := &p.Strips[0].Block
 	switch active {
 	case avx512:
-		laneFactorAVX512(&block[0][0], ld, rows, len(diagonal), &diagonal[0][0], &growth[0], 1)
+		laneForwardAVX512(&x[0][0], &l[0][0], &p.Rows[0], first, len(p.Strips))
 	case avx2:
 		for _, h := range halves {
-			laneFactorAVX2(&block[0][h], ld, rows, len(diagonal), &diagonal[0][h], &growth[h], 1)
+			laneForwardAVX2(&x[0][h], &l[0][h], &p.Rows[0], first, len(p.Strips))
 		}
 	default:
-		laneFactorGo(block, ld, rows, diagonal, growth)
+		p.forwardGo(x, l)
 	}
 }
 
-func laneForward(x, l []Vec, rows []int32, cols []Column) {
+func (p *LaneProgram) backward(x, l []Vec, guard *Vec) {
+	last := &p.Strips[len(p.Strips)-1].Block
 	switch active {
 	case avx512:
-		laneForwardAVX512(&x[0][0], &l[0][0], &rows[0], &cols[0].Diagonal, len(cols))
+		laneBackwardAVX512(&x[0][0], &l[0][0], &p.Rows[0], last, len(p.Strips), &guard[0])
 	case avx2:
 		for _, h := range halves {
-			laneForwardAVX2(&x[0][h], &l[0][h], &rows[0], &cols[0].Diagonal, len(cols))
+			laneBackwardAVX2(&x[0][h], &l[0][h], &p.Rows[0], last, len(p.Strips), &guard[h])
 		}
 	default:
-		laneForwardGo(x, l, rows, cols)
-	}
-}
-
-func laneBackward(x, l []Vec, rows []int32, cols []Column, guard *Vec) {
-	last := &cols[len(cols)-1].Diagonal
-	switch active {
-	case avx512:
-		laneBackwardAVX512(&x[0][0], &l[0][0], &rows[0], last, len(cols), &guard[0])
-	case avx2:
-		for _, h := range halves {
-			laneBackwardAVX2(&x[0][h], &l[0][h], &rows[0], last, len(cols), &guard[h])
-		}
-	default:
-		laneBackwardGo(x, l, rows, cols, guard)
+		p.backwardGo(x, l, guard)
 	}
 }

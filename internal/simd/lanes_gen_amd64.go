@@ -23,22 +23,16 @@ func laneScatterAVX2(dst *float64, src *float64, terms *int32, n int)
 func laneScatterAVX512(dst *float64, src *float64, terms *int32, n int)
 
 //go:noescape
-func laneUpdateAVX2(target *float64, ld int, l *float64, maps *int32, updates *int32, n int)
+func laneFactorAVX2(l *float64, inputs *float64, x *float64, diagonal *float64, sums *float64, rows *int32, maps *int32, terms *int32, updates *int32, strips *int32, n int, one float64)
 
 //go:noescape
-func laneUpdateAVX512(target *float64, ld int, l *float64, maps *int32, updates *int32, n int)
+func laneFactorAVX512(l *float64, inputs *float64, x *float64, diagonal *float64, sums *float64, rows *int32, maps *int32, terms *int32, updates *int32, strips *int32, n int, one float64)
 
 //go:noescape
-func laneFactorAVX2(block *float64, ld int, rows int, cols int, diagonal *float64, growth *float64, one float64)
+func laneForwardAVX2(x *float64, l *float64, rows *int32, strips *int32, n int)
 
 //go:noescape
-func laneFactorAVX512(block *float64, ld int, rows int, cols int, diagonal *float64, growth *float64, one float64)
-
-//go:noescape
-func laneForwardAVX2(x *float64, l *float64, rows *int32, cols *int32, n int)
-
-//go:noescape
-func laneForwardAVX512(x *float64, l *float64, rows *int32, cols *int32, n int)
+func laneForwardAVX512(x *float64, l *float64, rows *int32, strips *int32, n int)
 
 //go:noescape
 func laneBackwardAVX2(x *float64, l *float64, rows *int32, last *int32, n int, guard *float64)

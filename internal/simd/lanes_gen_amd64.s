@@ -211,6 +211,8 @@ TEXT ·laneScatterAVX2(SB), NOSPLIT, $0-32
 	MOVQ src+8(FP), CX
 	MOVQ terms+16(FP), DX
 	MOVQ n+24(FP), BX
+	CMPQ BX, $+1
+	JL   done6
 
 loop5:
 	MOVLQSX      (DX), SI
@@ -222,8 +224,11 @@ loop5:
 	VFMADD231PD  (CX)(DI*1), Y0, Y1
 	VMOVUPD      Y1, (AX)(SI*1)
 	ADDQ         $+16, DX
-	DECQ         BX
-	JNZ          loop5
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop5
+
+done6:
 	VZEROUPPER
 	RET
 
@@ -234,8 +239,10 @@ TEXT ·laneScatterAVX512(SB), NOSPLIT, $0-32
 	MOVQ src+8(FP), CX
 	MOVQ terms+16(FP), DX
 	MOVQ n+24(FP), BX
+	CMPQ BX, $+1
+	JL   done8
 
-loop6:
+loop7:
 	MOVLQSX      (DX), SI
 	SHLQ         $0x06, SI
 	VBROADCASTSD 8(DX), Z0
@@ -245,62 +252,138 @@ loop6:
 	VFMADD231PD  (CX)(DI*1), Z0, Z1
 	VMOVUPD      Z1, (AX)(SI*1)
 	ADDQ         $+16, DX
-	DECQ         BX
-	JNZ          loop6
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop7
+
+done8:
 	VZEROUPPER
 	RET
 
-// func laneUpdateAVX2(target *float64, ld int, l *float64, maps *int32, updates *int32, n int)
+// func laneFactorAVX2(l *float64, inputs *float64, x *float64, diagonal *float64, sums *float64, rows *int32, maps *int32, terms *int32, updates *int32, strips *int32, n int, one float64)
 // Requires: AVX, FMA3
-TEXT ·laneUpdateAVX2(SB), NOSPLIT, $48-48
-	MOVQ updates+32(FP), AX
+TEXT ·laneFactorAVX2(SB), NOSPLIT, $80-96
+	MOVQ strips+72(FP), AX
 	MOVQ AX, (SP)
-	MOVQ n+40(FP), AX
+	MOVQ n+80(FP), AX
 	MOVQ AX, 8(SP)
 
-update7:
+strip9:
 	MOVQ    (SP), AX
 	MOVLQSX (AX), CX
 	SHLQ    $0x06, CX
-	MOVQ    l+16(FP), DX
+	MOVLQSX 4(AX), DX
+	SHLQ    $0x06, DX
+	MOVQ    l+0(FP), BX
+	ADDQ    BX, CX
+	MOVLQSX 24(AX), BX
+	TESTQ   BX, BX
+	JZ      opened11
+	MOVLQSX 4(AX), SI
+	MOVQ    CX, DI
+	IMULQ   BX, SI
+	ADDQ    $+3, SI
+	VXORPD  Y0, Y0, Y0
+	CMPQ    SI, $+4
+	JL      done13
+
+loop12:
+	VMOVUPD Y0, (DI)
+	VMOVUPD Y0, 64(DI)
+	VMOVUPD Y0, 128(DI)
+	VMOVUPD Y0, 192(DI)
+	ADDQ    $+256, DI
+	SUBQ    $+4, SI
+	CMPQ    SI, $+4
+	JGE     loop12
+
+done13:
+	MOVLQSX 28(AX), SI
+	SHLQ    $0x04, SI
+	MOVQ    terms+56(FP), DI
+	ADDQ    DI, SI
+	MOVQ    inputs+8(FP), DI
+	MOVLQSX 32(AX), R8
+	CMPQ    R8, $+1
+	JL      done15
+
+loop14:
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VBROADCASTSD 8(SI), Y0
+	VMOVUPD      (CX)(R9*1), Y1
+	MOVLQSX      4(SI), R10
+	SHLQ         $0x06, R10
+	VFMADD231PD  (DI)(R10*1), Y0, Y1
+	VMOVUPD      Y1, (CX)(R9*1)
+	ADDQ         $+16, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop14
+
+done15:
+	MOVQ CX, SI
+	MOVQ diagonal+24(FP), DI
+
+loop16:
+	VMOVUPD (SI), Y0
+	VMOVUPD Y0, (DI)
+	LEAQ    64(SI)(DX*1), SI
+	ADDQ    $+64, DI
+	DECQ    BX
+	JNZ     loop16
+
+opened11:
+	MOVLQSX 40(AX), DX
+	MOVLQSX 36(AX), BX
+	TESTQ   DX, DX
+	JZ      updated10
+	IMUL3Q  $0x00000018, BX, BX
+	MOVQ    updates+64(FP), SI
+	ADDQ    SI, BX
+	MOVQ    CX, 16(SP)
+	MOVLQSX 4(AX), AX
+	MOVQ    AX, 24(SP)
+	MOVQ    BX, 32(SP)
+	MOVQ    DX, 40(SP)
+
+update17:
+	MOVQ    32(SP), AX
+	MOVLQSX (AX), CX
+	SHLQ    $0x06, CX
+	MOVQ    l+0(FP), DX
 	ADDQ    DX, CX
 	MOVLQSX 4(AX), DX
 	SHLQ    $0x06, DX
 	MOVLQSX 8(AX), BX
-	MOVQ    BX, 16(SP)
-	MOVQ    maps+24(FP), BX
+	MOVQ    BX, 48(SP)
+	MOVQ    maps+48(FP), BX
 	MOVLQSX 12(AX), SI
 	LEAQ    (BX)(SI*4), BX
-	MOVQ    BX, 24(SP)
+	MOVQ    BX, 56(SP)
 	MOVLQSX 16(AX), BX
-	MOVQ    BX, 32(SP)
+	MOVQ    BX, 64(SP)
 	MOVLQSX 20(AX), AX
-	MOVQ    AX, 40(SP)
+	MOVQ    AX, 72(SP)
 
-strip8:
-	CMPQ    40(SP), $+3
-	JL      next10
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+strip18:
+	CMPQ    72(SP), $+3
+	JL      next20
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	MOVLQSX 4(AX), R8
 	SHLQ    $0x06, R8
-	MOVQ    ld+8(FP), R9
-	IMULQ   R9, R8
-	MOVQ    target+0(FP), R9
-	ADDQ    R9, R8
+	IMULQ   24(SP), R8
+	ADDQ    16(SP), R8
 	MOVLQSX 8(AX), R9
 	SHLQ    $0x06, R9
-	MOVQ    ld+8(FP), R10
-	IMULQ   R10, R9
-	MOVQ    target+0(FP), R10
-	ADDQ    R10, R9
+	IMULQ   24(SP), R9
+	ADDQ    16(SP), R9
 	VXORPD  Y0, Y0, Y0
 	VXORPD  Y3, Y3, Y3
 	VXORPD  Y4, Y4, Y4
@@ -308,9 +391,9 @@ strip8:
 	VXORPD  Y7, Y7, Y7
 	VXORPD  Y8, Y8, Y8
 	XORQ    R10, R10
-	MOVQ    16(SP), R11
+	MOVQ    48(SP), R11
 
-loop11:
+loop21:
 	VMOVUPD     (CX)(R10*1), Y12
 	VMOVUPD     64(CX)(R10*1), Y13
 	VMOVUPD     128(CX)(R10*1), Y14
@@ -322,7 +405,7 @@ loop11:
 	VFMADD231PD Y14, Y14, Y8
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop11
+	JNZ         loop21
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Y15
@@ -350,12 +433,12 @@ loop11:
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
 	ADDQ        $-3, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done13
+	JL          done23
 
-loop12:
+loop22:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -369,9 +452,9 @@ loop12:
 	VXORPD Y10, Y10, Y10
 	VXORPD Y11, Y11, Y11
 	XORQ   R10, R10
-	MOVQ   16(SP), R11
+	MOVQ   48(SP), R11
 
-loop14:
+loop24:
 	VMOVUPD     (CX)(R10*1), Y12
 	VMOVUPD     64(CX)(R10*1), Y13
 	VMOVUPD     128(CX)(R10*1), Y14
@@ -393,7 +476,7 @@ loop14:
 	VFMADD231PD Y14, Y15, Y11
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop14
+	JNZ         loop24
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Y15
@@ -442,11 +525,11 @@ loop14:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop12
+	JGE         loop22
 
-done13:
+done23:
 	CMPQ   BX, $+3
-	JL     next16
+	JL     next26
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -457,9 +540,9 @@ done13:
 	VXORPD Y7, Y7, Y7
 	VXORPD Y8, Y8, Y8
 	XORQ   BX, BX
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop17:
+loop27:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     128(CX)(BX*1), Y14
@@ -477,7 +560,7 @@ loop17:
 	VFMADD231PD Y14, Y15, Y8
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop17
+	JNZ         loop27
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -513,11 +596,11 @@ loop17:
 	VMOVUPD     Y15, (R9)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done15
+	JMP         done25
 
-next16:
+next26:
 	CMPQ   BX, $+2
-	JL     next18
+	JL     next28
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -525,9 +608,9 @@ next16:
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 	XORQ   BX, BX
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop19:
+loop29:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     128(CX)(BX*1), Y14
@@ -541,7 +624,7 @@ loop19:
 	VFMADD231PD Y14, Y15, Y5
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop19
+	JNZ         loop29
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -566,18 +649,18 @@ loop19:
 	VMOVUPD     Y15, (R9)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done15
+	JMP         done25
 
-next18:
+next28:
 	CMPQ   BX, $+1
-	JL     next20
+	JL     next30
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	XORQ   BX, BX
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop21:
+loop31:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     128(CX)(BX*1), Y14
@@ -587,7 +670,7 @@ loop21:
 	VFMADD231PD Y14, Y15, Y2
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop21
+	JNZ         loop31
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -601,37 +684,33 @@ loop21:
 	VMOVUPD     Y15, (R9)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done15
+	JMP         done25
+
+next30:
+done25:
+	JMP done19
 
 next20:
-done15:
-	JMP done9
-
-next10:
-	CMPQ    40(SP), $+2
-	JL      next22
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+	CMPQ    72(SP), $+2
+	JL      next32
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	MOVLQSX 4(AX), R8
 	SHLQ    $0x06, R8
-	MOVQ    ld+8(FP), R9
-	IMULQ   R9, R8
-	MOVQ    target+0(FP), R9
-	ADDQ    R9, R8
+	IMULQ   24(SP), R8
+	ADDQ    16(SP), R8
 	VXORPD  Y0, Y0, Y0
 	VXORPD  Y2, Y2, Y2
 	VXORPD  Y3, Y3, Y3
 	XORQ    R9, R9
-	MOVQ    16(SP), R10
+	MOVQ    48(SP), R10
 
-loop23:
+loop33:
 	VMOVUPD     (CX)(R9*1), Y12
 	VMOVUPD     64(CX)(R9*1), Y13
 	VFMADD231PD Y12, Y12, Y0
@@ -639,7 +718,7 @@ loop23:
 	VFMADD231PD Y13, Y13, Y3
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop23
+	JNZ         loop33
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Y15
@@ -656,12 +735,12 @@ loop23:
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
 	ADDQ        $-2, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done25
+	JL          done35
 
-loop24:
+loop34:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -671,9 +750,9 @@ loop24:
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
 	XORQ   R9, R9
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop26:
+loop36:
 	VMOVUPD     (CX)(R9*1), Y12
 	VMOVUPD     64(CX)(R9*1), Y13
 	VMOVUPD     (SI)(R9*1), Y15
@@ -690,7 +769,7 @@ loop26:
 	VFMADD231PD Y13, Y15, Y7
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop26
+	JNZ         loop36
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Y15
@@ -727,11 +806,11 @@ loop26:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop24
+	JGE         loop34
 
-done25:
+done35:
 	CMPQ   BX, $+3
-	JL     next28
+	JL     next38
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -739,9 +818,9 @@ done25:
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 	XORQ   BX, BX
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop29:
+loop39:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     (SI)(BX*1), Y15
@@ -755,7 +834,7 @@ loop29:
 	VFMADD231PD Y13, Y15, Y5
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop29
+	JNZ         loop39
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -782,19 +861,19 @@ loop29:
 	VMOVUPD     Y15, (R8)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done27
+	JMP         done37
 
-next28:
+next38:
 	CMPQ   BX, $+2
-	JL     next30
+	JL     next40
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	XORQ   BX, BX
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop31:
+loop41:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     (SI)(BX*1), Y15
@@ -805,7 +884,7 @@ loop31:
 	VFMADD231PD Y13, Y15, Y3
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop31
+	JNZ         loop41
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -824,17 +903,17 @@ loop31:
 	VMOVUPD     Y15, (R8)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done27
+	JMP         done37
 
-next30:
+next40:
 	CMPQ   BX, $+1
-	JL     next32
+	JL     next42
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	XORQ   BX, BX
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop33:
+loop43:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     (SI)(BX*1), Y15
@@ -842,7 +921,7 @@ loop33:
 	VFMADD231PD Y13, Y15, Y1
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop33
+	JNZ         loop43
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -853,34 +932,32 @@ loop33:
 	VMOVUPD     Y15, (R8)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done27
+	JMP         done37
+
+next42:
+done37:
+	JMP done19
 
 next32:
-done27:
-	JMP done9
-
-next22:
-	CMPQ    40(SP), $+1
-	JL      next34
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+	CMPQ    72(SP), $+1
+	JL      next44
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	VXORPD  Y0, Y0, Y0
 	XORQ    R8, R8
-	MOVQ    16(SP), R9
+	MOVQ    48(SP), R9
 
-loop35:
+loop45:
 	VMOVUPD     (CX)(R8*1), Y12
 	VFMADD231PD Y12, Y12, Y0
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop35
+	JNZ         loop45
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Y15
@@ -889,20 +966,20 @@ loop35:
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
 	ADDQ        $-1, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done37
+	JL          done47
 
-loop36:
+loop46:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	XORQ   R8, R8
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop38:
+loop48:
 	VMOVUPD     (CX)(R8*1), Y12
 	VMOVUPD     (SI)(R8*1), Y15
 	VFMADD231PD Y12, Y15, Y0
@@ -914,7 +991,7 @@ loop38:
 	VFMADD231PD Y12, Y15, Y3
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop38
+	JNZ         loop48
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Y15
@@ -939,18 +1016,18 @@ loop38:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop36
+	JGE         loop46
 
-done37:
+done47:
 	CMPQ   BX, $+3
-	JL     next40
+	JL     next50
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	XORQ   BX, BX
-	MOVQ   16(SP), R8
+	MOVQ   48(SP), R8
 
-loop41:
+loop51:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     (SI)(BX*1), Y15
 	VFMADD231PD Y12, Y15, Y0
@@ -960,7 +1037,7 @@ loop41:
 	VFMADD231PD Y12, Y15, Y2
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop41
+	JNZ         loop51
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -978,17 +1055,17 @@ loop41:
 	VMOVUPD     Y15, (DI)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done39
+	JMP         done49
 
-next40:
+next50:
 	CMPQ   BX, $+2
-	JL     next42
+	JL     next52
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	XORQ   BX, BX
-	MOVQ   16(SP), R8
+	MOVQ   48(SP), R8
 
-loop43:
+loop53:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     (SI)(BX*1), Y15
 	VFMADD231PD Y12, Y15, Y0
@@ -996,7 +1073,7 @@ loop43:
 	VFMADD231PD Y12, Y15, Y1
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop43
+	JNZ         loop53
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -1009,22 +1086,22 @@ loop43:
 	VMOVUPD     Y15, (DI)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done39
+	JMP         done49
 
-next42:
+next52:
 	CMPQ   BX, $+1
-	JL     next44
+	JL     next54
 	VXORPD Y0, Y0, Y0
 	XORQ   BX, BX
-	MOVQ   16(SP), R8
+	MOVQ   48(SP), R8
 
-loop45:
+loop55:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     (SI)(BX*1), Y15
 	VFMADD231PD Y12, Y15, Y0
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop45
+	JNZ         loop55
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -1032,80 +1109,514 @@ loop45:
 	VMOVUPD     Y15, (DI)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done39
+	JMP         done49
+
+next54:
+done49:
+	JMP done19
 
 next44:
-done39:
-	JMP done9
-
-next34:
-done9:
+done19:
 	ADDQ $+192, CX
-	SUBQ $+3, 40(SP)
-	JG   strip8
-	ADDQ $+24, (SP)
+	SUBQ $+3, 72(SP)
+	JG   strip18
+	ADDQ $+24, 32(SP)
+	DECQ 40(SP)
+	JNZ  update17
+
+updated10:
+	MOVQ         (SP), AX
+	MOVLQSX      (AX), CX
+	SHLQ         $0x06, CX
+	MOVLQSX      16(AX), DX
+	MOVLQSX      8(AX), BX
+	MOVQ         x+16(FP), SI
+	MOVQ         l+0(FP), DI
+	ADDQ         DI, CX
+	MOVQ         rows+40(FP), DI
+	LEAQ         (DI)(DX*4), DX
+	MOVLQSX      4(AX), DI
+	SHLQ         $0x06, DI
+	LEAQ         (DI)(DI*2), R8
+	MOVLQSX      12(AX), R9
+	MOVLQSX      20(AX), AX
+	SHLQ         $0x06, AX
+	MOVQ         diagonal+24(FP), R10
+	ADDQ         R10, AX
+	MOVQ         sums+32(FP), R10
+	VBROADCASTSD one+88(FP), Y11
+	VMOVUPD      (R10), Y14
+	VMOVUPD      64(R10), Y15
+	CMPQ         R9, $+4
+	JL           next57
+	VMOVUPD      (CX), Y0
+	VSQRTPD      Y0, Y10
+	VDIVPD       Y0, Y11, Y0
+	VMULPD       Y10, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VADDPD       (AX), Y15, Y15
+	VMULPD       (AX), Y0, Y10
+	VFMADD231PD  Y10, Y0, Y14
+	VMOVUPD      64(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      Y1, 64(CX)
+	VMOVUPD      64(CX)(DI*1), Y2
+	VFNMADD231PD Y1, Y1, Y2
+	VSQRTPD      Y2, Y10
+	VDIVPD       Y2, Y11, Y2
+	VMULPD       Y10, Y2, Y2
+	VMOVUPD      Y2, 64(CX)(DI*1)
+	VADDPD       64(AX), Y15, Y15
+	VMULPD       64(AX), Y2, Y10
+	VFMADD231PD  Y10, Y2, Y14
+	VMOVUPD      128(CX), Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 128(CX)
+	VMOVUPD      128(CX)(DI*1), Y4
+	VFNMADD231PD Y3, Y1, Y4
+	VMULPD       Y2, Y4, Y4
+	VMOVUPD      Y4, 128(CX)(DI*1)
+	VMOVUPD      128(CX)(DI*2), Y5
+	VFNMADD231PD Y3, Y3, Y5
+	VFNMADD231PD Y4, Y4, Y5
+	VSQRTPD      Y5, Y10
+	VDIVPD       Y5, Y11, Y5
+	VMULPD       Y10, Y5, Y5
+	VMOVUPD      Y5, 128(CX)(DI*2)
+	VADDPD       128(AX), Y15, Y15
+	VMULPD       128(AX), Y5, Y10
+	VFMADD231PD  Y10, Y5, Y14
+	VMOVUPD      192(CX), Y6
+	VMULPD       Y0, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMOVUPD      192(CX)(DI*1), Y7
+	VFNMADD231PD Y6, Y1, Y7
+	VMULPD       Y2, Y7, Y7
+	VMOVUPD      Y7, 192(CX)(DI*1)
+	VMOVUPD      192(CX)(DI*2), Y8
+	VFNMADD231PD Y6, Y3, Y8
+	VFNMADD231PD Y7, Y4, Y8
+	VMULPD       Y5, Y8, Y8
+	VMOVUPD      Y8, 192(CX)(DI*2)
+	VMOVUPD      192(CX)(R8*1), Y9
+	VFNMADD231PD Y6, Y6, Y9
+	VFNMADD231PD Y7, Y7, Y9
+	VFNMADD231PD Y8, Y8, Y9
+	VSQRTPD      Y9, Y10
+	VDIVPD       Y9, Y11, Y9
+	VMULPD       Y10, Y9, Y9
+	VMOVUPD      Y9, 192(CX)(R8*1)
+	VADDPD       192(AX), Y15, Y15
+	VMULPD       192(AX), Y9, Y10
+	VFMADD231PD  Y10, Y9, Y14
+	VMOVUPD      Y14, (R10)
+	VMOVUPD      Y15, 64(R10)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	MOVLQSX      4(DX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (SI)(R9*1), Y11
+	VFNMADD231PD Y1, Y10, Y11
+	VMULPD       Y2, Y11, Y11
+	VMOVUPD      Y11, (SI)(R9*1)
+	MOVLQSX      8(DX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (SI)(R10*1), Y12
+	VFNMADD231PD Y3, Y10, Y12
+	VFNMADD231PD Y4, Y11, Y12
+	VMULPD       Y5, Y12, Y12
+	VMOVUPD      Y12, (SI)(R10*1)
+	MOVLQSX      12(DX), R11
+	SHLQ         $0x06, R11
+	VMOVUPD      (SI)(R11*1), Y13
+	VFNMADD231PD Y6, Y10, Y13
+	VFNMADD231PD Y7, Y11, Y13
+	VFNMADD231PD Y8, Y12, Y13
+	VMULPD       Y9, Y13, Y13
+	VMOVUPD      Y13, (SI)(R11*1)
+	ADDQ         $+256, CX
+	ADDQ         $+16, DX
+	ADDQ         $-4, BX
+	CMPQ         BX, $+1
+	JL           done59
+
+loop58:
+	VMOVUPD      (CX), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (CX)
+	VMOVUPD      (CX)(DI*1), Y11
+	VFNMADD231PD Y10, Y1, Y11
+	VMULPD       Y2, Y11, Y11
+	VMOVUPD      Y11, (CX)(DI*1)
+	VMOVUPD      (CX)(DI*2), Y12
+	VFNMADD231PD Y10, Y3, Y12
+	VFNMADD231PD Y11, Y4, Y12
+	VMULPD       Y5, Y12, Y12
+	VMOVUPD      Y12, (CX)(DI*2)
+	VMOVUPD      (CX)(R8*1), Y13
+	VFNMADD231PD Y10, Y6, Y13
+	VFNMADD231PD Y11, Y7, Y13
+	VFNMADD231PD Y12, Y8, Y13
+	VMULPD       Y9, Y13, Y13
+	VMOVUPD      Y13, (CX)(R8*1)
+	MOVLQSX      (DX), R12
+	SHLQ         $0x06, R12
+	VMOVUPD      (SI)(R12*1), Y14
+	VFNMADD231PD (SI)(AX*1), Y10, Y14
+	VFNMADD231PD (SI)(R9*1), Y11, Y14
+	VFNMADD231PD (SI)(R10*1), Y12, Y14
+	VFNMADD231PD (SI)(R11*1), Y13, Y14
+	VMOVUPD      Y14, (SI)(R12*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop58
+
+done59:
+	JMP done56
+
+next57:
+	CMPQ         R9, $+3
+	JL           next60
+	VMOVUPD      (CX), Y0
+	VSQRTPD      Y0, Y10
+	VDIVPD       Y0, Y11, Y0
+	VMULPD       Y10, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VADDPD       (AX), Y15, Y15
+	VMULPD       (AX), Y0, Y10
+	VFMADD231PD  Y10, Y0, Y14
+	VMOVUPD      64(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      Y1, 64(CX)
+	VMOVUPD      64(CX)(DI*1), Y2
+	VFNMADD231PD Y1, Y1, Y2
+	VSQRTPD      Y2, Y10
+	VDIVPD       Y2, Y11, Y2
+	VMULPD       Y10, Y2, Y2
+	VMOVUPD      Y2, 64(CX)(DI*1)
+	VADDPD       64(AX), Y15, Y15
+	VMULPD       64(AX), Y2, Y10
+	VFMADD231PD  Y10, Y2, Y14
+	VMOVUPD      128(CX), Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 128(CX)
+	VMOVUPD      128(CX)(DI*1), Y4
+	VFNMADD231PD Y3, Y1, Y4
+	VMULPD       Y2, Y4, Y4
+	VMOVUPD      Y4, 128(CX)(DI*1)
+	VMOVUPD      128(CX)(DI*2), Y5
+	VFNMADD231PD Y3, Y3, Y5
+	VFNMADD231PD Y4, Y4, Y5
+	VSQRTPD      Y5, Y10
+	VDIVPD       Y5, Y11, Y5
+	VMULPD       Y10, Y5, Y5
+	VMOVUPD      Y5, 128(CX)(DI*2)
+	VADDPD       128(AX), Y15, Y15
+	VMULPD       128(AX), Y5, Y10
+	VFMADD231PD  Y10, Y5, Y14
+	VMOVUPD      Y14, (R10)
+	VMOVUPD      Y15, 64(R10)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	MOVLQSX      4(DX), R8
+	SHLQ         $0x06, R8
+	VMOVUPD      (SI)(R8*1), Y11
+	VFNMADD231PD Y1, Y10, Y11
+	VMULPD       Y2, Y11, Y11
+	VMOVUPD      Y11, (SI)(R8*1)
+	MOVLQSX      8(DX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (SI)(R9*1), Y12
+	VFNMADD231PD Y3, Y10, Y12
+	VFNMADD231PD Y4, Y11, Y12
+	VMULPD       Y5, Y12, Y12
+	VMOVUPD      Y12, (SI)(R9*1)
+	ADDQ         $+192, CX
+	ADDQ         $+12, DX
+	ADDQ         $-3, BX
+	CMPQ         BX, $+1
+	JL           done62
+
+loop61:
+	VMOVUPD      (CX), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (CX)
+	VMOVUPD      (CX)(DI*1), Y11
+	VFNMADD231PD Y10, Y1, Y11
+	VMULPD       Y2, Y11, Y11
+	VMOVUPD      Y11, (CX)(DI*1)
+	VMOVUPD      (CX)(DI*2), Y12
+	VFNMADD231PD Y10, Y3, Y12
+	VFNMADD231PD Y11, Y4, Y12
+	VMULPD       Y5, Y12, Y12
+	VMOVUPD      Y12, (CX)(DI*2)
+	MOVLQSX      (DX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (SI)(R10*1), Y14
+	VFNMADD231PD (SI)(AX*1), Y10, Y14
+	VFNMADD231PD (SI)(R8*1), Y11, Y14
+	VFNMADD231PD (SI)(R9*1), Y12, Y14
+	VMOVUPD      Y14, (SI)(R10*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop61
+
+done62:
+	JMP done56
+
+next60:
+	CMPQ         R9, $+2
+	JL           next63
+	VMOVUPD      (CX), Y0
+	VSQRTPD      Y0, Y10
+	VDIVPD       Y0, Y11, Y0
+	VMULPD       Y10, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VADDPD       (AX), Y15, Y15
+	VMULPD       (AX), Y0, Y10
+	VFMADD231PD  Y10, Y0, Y14
+	VMOVUPD      64(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      Y1, 64(CX)
+	VMOVUPD      64(CX)(DI*1), Y2
+	VFNMADD231PD Y1, Y1, Y2
+	VSQRTPD      Y2, Y10
+	VDIVPD       Y2, Y11, Y2
+	VMULPD       Y10, Y2, Y2
+	VMOVUPD      Y2, 64(CX)(DI*1)
+	VADDPD       64(AX), Y15, Y15
+	VMULPD       64(AX), Y2, Y10
+	VFMADD231PD  Y10, Y2, Y14
+	VMOVUPD      Y14, (R10)
+	VMOVUPD      Y15, 64(R10)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	MOVLQSX      4(DX), R8
+	SHLQ         $0x06, R8
+	VMOVUPD      (SI)(R8*1), Y11
+	VFNMADD231PD Y1, Y10, Y11
+	VMULPD       Y2, Y11, Y11
+	VMOVUPD      Y11, (SI)(R8*1)
+	ADDQ         $+128, CX
+	ADDQ         $+8, DX
+	ADDQ         $-2, BX
+	CMPQ         BX, $+1
+	JL           done65
+
+loop64:
+	VMOVUPD      (CX), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (CX)
+	VMOVUPD      (CX)(DI*1), Y11
+	VFNMADD231PD Y10, Y1, Y11
+	VMULPD       Y2, Y11, Y11
+	VMOVUPD      Y11, (CX)(DI*1)
+	MOVLQSX      (DX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (SI)(R9*1), Y14
+	VFNMADD231PD (SI)(AX*1), Y10, Y14
+	VFNMADD231PD (SI)(R8*1), Y11, Y14
+	VMOVUPD      Y14, (SI)(R9*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop64
+
+done65:
+	JMP done56
+
+next63:
+	CMPQ        R9, $+1
+	JL          next66
+	VMOVUPD     (CX), Y0
+	VSQRTPD     Y0, Y10
+	VDIVPD      Y0, Y11, Y0
+	VMULPD      Y10, Y0, Y0
+	VMOVUPD     Y0, (CX)
+	VADDPD      (AX), Y15, Y15
+	VMULPD      (AX), Y0, Y10
+	VFMADD231PD Y10, Y0, Y14
+	VMOVUPD     Y14, (R10)
+	VMOVUPD     Y15, 64(R10)
+	MOVLQSX     (DX), AX
+	SHLQ        $0x06, AX
+	VMOVUPD     (SI)(AX*1), Y10
+	VMULPD      Y0, Y10, Y10
+	VMOVUPD     Y10, (SI)(AX*1)
+	ADDQ        $+64, CX
+	ADDQ        $+4, DX
+	ADDQ        $-1, BX
+	CMPQ        BX, $+1
+	JL          done68
+
+loop67:
+	VMOVUPD      (CX), Y10
+	VMULPD       Y0, Y10, Y10
+	VMOVUPD      Y10, (CX)
+	MOVLQSX      (DX), DI
+	SHLQ         $0x06, DI
+	VMOVUPD      (SI)(DI*1), Y14
+	VFNMADD231PD (SI)(AX*1), Y10, Y14
+	VMOVUPD      Y14, (SI)(DI*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop67
+
+done68:
+	JMP done56
+
+next66:
+done56:
+	ADDQ $+44, (SP)
 	DECQ 8(SP)
-	JNZ  update7
+	JNZ  strip9
 	VZEROUPPER
 	RET
 
-// func laneUpdateAVX512(target *float64, ld int, l *float64, maps *int32, updates *int32, n int)
+// func laneFactorAVX512(l *float64, inputs *float64, x *float64, diagonal *float64, sums *float64, rows *int32, maps *int32, terms *int32, updates *int32, strips *int32, n int, one float64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·laneUpdateAVX512(SB), NOSPLIT, $48-48
-	MOVQ updates+32(FP), AX
+TEXT ·laneFactorAVX512(SB), NOSPLIT, $80-96
+	MOVQ strips+72(FP), AX
 	MOVQ AX, (SP)
-	MOVQ n+40(FP), AX
+	MOVQ n+80(FP), AX
 	MOVQ AX, 8(SP)
 
-update46:
+strip69:
 	MOVQ    (SP), AX
 	MOVLQSX (AX), CX
 	SHLQ    $0x06, CX
-	MOVQ    l+16(FP), DX
+	MOVLQSX 4(AX), DX
+	SHLQ    $0x06, DX
+	MOVQ    l+0(FP), BX
+	ADDQ    BX, CX
+	MOVLQSX 24(AX), BX
+	TESTQ   BX, BX
+	JZ      opened71
+	MOVLQSX 4(AX), SI
+	MOVQ    CX, DI
+	IMULQ   BX, SI
+	ADDQ    $+3, SI
+	VXORPD  Z0, Z0, Z0
+	CMPQ    SI, $+4
+	JL      done73
+
+loop72:
+	VMOVUPD Z0, (DI)
+	VMOVUPD Z0, 64(DI)
+	VMOVUPD Z0, 128(DI)
+	VMOVUPD Z0, 192(DI)
+	ADDQ    $+256, DI
+	SUBQ    $+4, SI
+	CMPQ    SI, $+4
+	JGE     loop72
+
+done73:
+	MOVLQSX 28(AX), SI
+	SHLQ    $0x04, SI
+	MOVQ    terms+56(FP), DI
+	ADDQ    DI, SI
+	MOVQ    inputs+8(FP), DI
+	MOVLQSX 32(AX), R8
+	CMPQ    R8, $+1
+	JL      done75
+
+loop74:
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VBROADCASTSD 8(SI), Z0
+	VMOVUPD      (CX)(R9*1), Z1
+	MOVLQSX      4(SI), R10
+	SHLQ         $0x06, R10
+	VFMADD231PD  (DI)(R10*1), Z0, Z1
+	VMOVUPD      Z1, (CX)(R9*1)
+	ADDQ         $+16, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop74
+
+done75:
+	MOVQ CX, SI
+	MOVQ diagonal+24(FP), DI
+
+loop76:
+	VMOVUPD (SI), Z0
+	VMOVUPD Z0, (DI)
+	LEAQ    64(SI)(DX*1), SI
+	ADDQ    $+64, DI
+	DECQ    BX
+	JNZ     loop76
+
+opened71:
+	MOVLQSX 40(AX), DX
+	MOVLQSX 36(AX), BX
+	TESTQ   DX, DX
+	JZ      updated70
+	IMUL3Q  $0x00000018, BX, BX
+	MOVQ    updates+64(FP), SI
+	ADDQ    SI, BX
+	MOVQ    CX, 16(SP)
+	MOVLQSX 4(AX), AX
+	MOVQ    AX, 24(SP)
+	MOVQ    BX, 32(SP)
+	MOVQ    DX, 40(SP)
+
+update77:
+	MOVQ    32(SP), AX
+	MOVLQSX (AX), CX
+	SHLQ    $0x06, CX
+	MOVQ    l+0(FP), DX
 	ADDQ    DX, CX
 	MOVLQSX 4(AX), DX
 	SHLQ    $0x06, DX
 	MOVLQSX 8(AX), BX
-	MOVQ    BX, 16(SP)
-	MOVQ    maps+24(FP), BX
+	MOVQ    BX, 48(SP)
+	MOVQ    maps+48(FP), BX
 	MOVLQSX 12(AX), SI
 	LEAQ    (BX)(SI*4), BX
-	MOVQ    BX, 24(SP)
+	MOVQ    BX, 56(SP)
 	MOVLQSX 16(AX), BX
-	MOVQ    BX, 32(SP)
+	MOVQ    BX, 64(SP)
 	MOVLQSX 20(AX), AX
-	MOVQ    AX, 40(SP)
+	MOVQ    AX, 72(SP)
 
-strip47:
-	CMPQ    40(SP), $+4
-	JL      next49
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+strip78:
+	CMPQ    72(SP), $+4
+	JL      next80
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	MOVLQSX 4(AX), R8
 	SHLQ    $0x06, R8
-	MOVQ    ld+8(FP), R9
-	IMULQ   R9, R8
-	MOVQ    target+0(FP), R9
-	ADDQ    R9, R8
+	IMULQ   24(SP), R8
+	ADDQ    16(SP), R8
 	MOVLQSX 8(AX), R9
 	SHLQ    $0x06, R9
-	MOVQ    ld+8(FP), R10
-	IMULQ   R10, R9
-	MOVQ    target+0(FP), R10
-	ADDQ    R10, R9
+	IMULQ   24(SP), R9
+	ADDQ    16(SP), R9
 	MOVLQSX 12(AX), R10
 	SHLQ    $0x06, R10
-	MOVQ    ld+8(FP), R11
-	IMULQ   R11, R10
-	MOVQ    target+0(FP), R11
-	ADDQ    R11, R10
+	IMULQ   24(SP), R10
+	ADDQ    16(SP), R10
 	VXORPD  Z0, Z0, Z0
 	VXORPD  Z4, Z4, Z4
 	VXORPD  Z5, Z5, Z5
@@ -1117,9 +1628,9 @@ strip47:
 	VXORPD  Z14, Z14, Z14
 	VXORPD  Z15, Z15, Z15
 	XORQ    R11, R11
-	MOVQ    16(SP), R12
+	MOVQ    48(SP), R12
 
-loop50:
+loop81:
 	VMOVUPD     (CX)(R11*1), Z16
 	VMOVUPD     64(CX)(R11*1), Z17
 	VMOVUPD     128(CX)(R11*1), Z18
@@ -1136,7 +1647,7 @@ loop50:
 	VFMADD231PD Z19, Z19, Z15
 	ADDQ        DX, R11
 	DECQ        R12
-	JNZ         loop50
+	JNZ         loop81
 	MOVLQSX     (AX), R11
 	SHLQ        $0x06, R11
 	VMOVUPD     (DI)(R11*1), Z20
@@ -1178,12 +1689,12 @@ loop50:
 	ADDQ        $+256, SI
 	ADDQ        $+16, AX
 	ADDQ        $-4, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done52
+	JL          done83
 
-loop51:
+loop82:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1201,9 +1712,9 @@ loop51:
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
 	XORQ   R11, R11
-	MOVQ   16(SP), R12
+	MOVQ   48(SP), R12
 
-loop53:
+loop84:
 	VMOVUPD     (CX)(R11*1), Z16
 	VMOVUPD     64(CX)(R11*1), Z17
 	VMOVUPD     128(CX)(R11*1), Z18
@@ -1230,7 +1741,7 @@ loop53:
 	VFMADD231PD Z19, Z20, Z15
 	ADDQ        DX, R11
 	DECQ        R12
-	JNZ         loop53
+	JNZ         loop84
 	MOVLQSX     (AX), R11
 	SHLQ        $0x06, R11
 	VMOVUPD     (DI)(R11*1), Z20
@@ -1291,11 +1802,11 @@ loop53:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop51
+	JGE         loop82
 
-done52:
+done83:
 	CMPQ   BX, $+3
-	JL     next55
+	JL     next86
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1309,9 +1820,9 @@ done52:
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 	XORQ   BX, BX
-	MOVQ   16(SP), R11
+	MOVQ   48(SP), R11
 
-loop56:
+loop87:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1333,7 +1844,7 @@ loop56:
 	VFMADD231PD Z19, Z20, Z11
 	ADDQ        DX, BX
 	DECQ        R11
-	JNZ         loop56
+	JNZ         loop87
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1378,11 +1889,11 @@ loop56:
 	VMOVUPD     Z20, (R10)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done54
+	JMP         done85
 
-next55:
+next86:
 	CMPQ   BX, $+2
-	JL     next57
+	JL     next88
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1392,9 +1903,9 @@ next55:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 	XORQ   BX, BX
-	MOVQ   16(SP), R11
+	MOVQ   48(SP), R11
 
-loop58:
+loop89:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1411,7 +1922,7 @@ loop58:
 	VFMADD231PD Z19, Z20, Z7
 	ADDQ        DX, BX
 	DECQ        R11
-	JNZ         loop58
+	JNZ         loop89
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1442,19 +1953,19 @@ loop58:
 	VMOVUPD     Z20, (R10)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done54
+	JMP         done85
 
-next57:
+next88:
 	CMPQ   BX, $+1
-	JL     next59
+	JL     next90
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	XORQ   BX, BX
-	MOVQ   16(SP), R11
+	MOVQ   48(SP), R11
 
-loop60:
+loop91:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1466,7 +1977,7 @@ loop60:
 	VFMADD231PD Z19, Z20, Z3
 	ADDQ        DX, BX
 	DECQ        R11
-	JNZ         loop60
+	JNZ         loop91
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1483,36 +1994,30 @@ loop60:
 	VMOVUPD     Z20, (R10)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done54
+	JMP         done85
 
-next59:
-done54:
-	JMP done48
+next90:
+done85:
+	JMP done79
 
-next49:
-	CMPQ    40(SP), $+3
-	JL      next61
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+next80:
+	CMPQ    72(SP), $+3
+	JL      next92
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	MOVLQSX 4(AX), R8
 	SHLQ    $0x06, R8
-	MOVQ    ld+8(FP), R9
-	IMULQ   R9, R8
-	MOVQ    target+0(FP), R9
-	ADDQ    R9, R8
+	IMULQ   24(SP), R8
+	ADDQ    16(SP), R8
 	MOVLQSX 8(AX), R9
 	SHLQ    $0x06, R9
-	MOVQ    ld+8(FP), R10
-	IMULQ   R10, R9
-	MOVQ    target+0(FP), R10
-	ADDQ    R10, R9
+	IMULQ   24(SP), R9
+	ADDQ    16(SP), R9
 	VXORPD  Z0, Z0, Z0
 	VXORPD  Z3, Z3, Z3
 	VXORPD  Z4, Z4, Z4
@@ -1520,9 +2025,9 @@ next49:
 	VXORPD  Z7, Z7, Z7
 	VXORPD  Z8, Z8, Z8
 	XORQ    R10, R10
-	MOVQ    16(SP), R11
+	MOVQ    48(SP), R11
 
-loop62:
+loop93:
 	VMOVUPD     (CX)(R10*1), Z16
 	VMOVUPD     64(CX)(R10*1), Z17
 	VMOVUPD     128(CX)(R10*1), Z18
@@ -1534,7 +2039,7 @@ loop62:
 	VFMADD231PD Z18, Z18, Z8
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop62
+	JNZ         loop93
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Z20
@@ -1562,12 +2067,12 @@ loop62:
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
 	ADDQ        $-3, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done64
+	JL          done95
 
-loop63:
+loop94:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1581,9 +2086,9 @@ loop63:
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 	XORQ   R10, R10
-	MOVQ   16(SP), R11
+	MOVQ   48(SP), R11
 
-loop65:
+loop96:
 	VMOVUPD     (CX)(R10*1), Z16
 	VMOVUPD     64(CX)(R10*1), Z17
 	VMOVUPD     128(CX)(R10*1), Z18
@@ -1605,7 +2110,7 @@ loop65:
 	VFMADD231PD Z18, Z20, Z11
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop65
+	JNZ         loop96
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Z20
@@ -1654,11 +2159,11 @@ loop65:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop63
+	JGE         loop94
 
-done64:
+done95:
 	CMPQ   BX, $+3
-	JL     next67
+	JL     next98
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1669,9 +2174,9 @@ done64:
 	VXORPD Z7, Z7, Z7
 	VXORPD Z8, Z8, Z8
 	XORQ   BX, BX
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop68:
+loop99:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1689,7 +2194,7 @@ loop68:
 	VFMADD231PD Z18, Z20, Z8
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop68
+	JNZ         loop99
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1725,11 +2230,11 @@ loop68:
 	VMOVUPD     Z20, (R9)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done66
+	JMP         done97
 
-next67:
+next98:
 	CMPQ   BX, $+2
-	JL     next69
+	JL     next100
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1737,9 +2242,9 @@ next67:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 	XORQ   BX, BX
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop70:
+loop101:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1753,7 +2258,7 @@ loop70:
 	VFMADD231PD Z18, Z20, Z5
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop70
+	JNZ         loop101
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1778,18 +2283,18 @@ loop70:
 	VMOVUPD     Z20, (R9)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done66
+	JMP         done97
 
-next69:
+next100:
 	CMPQ   BX, $+1
-	JL     next71
+	JL     next102
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	XORQ   BX, BX
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop72:
+loop103:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1799,7 +2304,7 @@ loop72:
 	VFMADD231PD Z18, Z20, Z2
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop72
+	JNZ         loop103
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1813,37 +2318,33 @@ loop72:
 	VMOVUPD     Z20, (R9)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done66
+	JMP         done97
 
-next71:
-done66:
-	JMP done48
+next102:
+done97:
+	JMP done79
 
-next61:
-	CMPQ    40(SP), $+2
-	JL      next73
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+next92:
+	CMPQ    72(SP), $+2
+	JL      next104
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	MOVLQSX 4(AX), R8
 	SHLQ    $0x06, R8
-	MOVQ    ld+8(FP), R9
-	IMULQ   R9, R8
-	MOVQ    target+0(FP), R9
-	ADDQ    R9, R8
+	IMULQ   24(SP), R8
+	ADDQ    16(SP), R8
 	VXORPD  Z0, Z0, Z0
 	VXORPD  Z2, Z2, Z2
 	VXORPD  Z3, Z3, Z3
 	XORQ    R9, R9
-	MOVQ    16(SP), R10
+	MOVQ    48(SP), R10
 
-loop74:
+loop105:
 	VMOVUPD     (CX)(R9*1), Z16
 	VMOVUPD     64(CX)(R9*1), Z17
 	VFMADD231PD Z16, Z16, Z0
@@ -1851,7 +2352,7 @@ loop74:
 	VFMADD231PD Z17, Z17, Z3
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop74
+	JNZ         loop105
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Z20
@@ -1868,12 +2369,12 @@ loop74:
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
 	ADDQ        $-2, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done76
+	JL          done107
 
-loop75:
+loop106:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1883,9 +2384,9 @@ loop75:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 	XORQ   R9, R9
-	MOVQ   16(SP), R10
+	MOVQ   48(SP), R10
 
-loop77:
+loop108:
 	VMOVUPD     (CX)(R9*1), Z16
 	VMOVUPD     64(CX)(R9*1), Z17
 	VMOVUPD     (SI)(R9*1), Z20
@@ -1902,7 +2403,7 @@ loop77:
 	VFMADD231PD Z17, Z20, Z7
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop77
+	JNZ         loop108
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Z20
@@ -1939,11 +2440,11 @@ loop77:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop75
+	JGE         loop106
 
-done76:
+done107:
 	CMPQ   BX, $+3
-	JL     next79
+	JL     next110
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1951,9 +2452,9 @@ done76:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 	XORQ   BX, BX
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop80:
+loop111:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     (SI)(BX*1), Z20
@@ -1967,7 +2468,7 @@ loop80:
 	VFMADD231PD Z17, Z20, Z5
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop80
+	JNZ         loop111
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1994,19 +2495,19 @@ loop80:
 	VMOVUPD     Z20, (R8)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done78
+	JMP         done109
 
-next79:
+next110:
 	CMPQ   BX, $+2
-	JL     next81
+	JL     next112
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	XORQ   BX, BX
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop82:
+loop113:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     (SI)(BX*1), Z20
@@ -2017,7 +2518,7 @@ loop82:
 	VFMADD231PD Z17, Z20, Z3
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop82
+	JNZ         loop113
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2036,17 +2537,17 @@ loop82:
 	VMOVUPD     Z20, (R8)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done78
+	JMP         done109
 
-next81:
+next112:
 	CMPQ   BX, $+1
-	JL     next83
+	JL     next114
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	XORQ   BX, BX
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop84:
+loop115:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     (SI)(BX*1), Z20
@@ -2054,7 +2555,7 @@ loop84:
 	VFMADD231PD Z17, Z20, Z1
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop84
+	JNZ         loop115
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2065,34 +2566,32 @@ loop84:
 	VMOVUPD     Z20, (R8)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done78
+	JMP         done109
 
-next83:
-done78:
-	JMP done48
+next114:
+done109:
+	JMP done79
 
-next73:
-	CMPQ    40(SP), $+1
-	JL      next85
-	MOVQ    24(SP), AX
-	MOVQ    32(SP), BX
+next104:
+	CMPQ    72(SP), $+1
+	JL      next116
+	MOVQ    56(SP), AX
+	MOVQ    64(SP), BX
 	MOVQ    CX, SI
 	MOVLQSX (AX), DI
 	SHLQ    $0x06, DI
-	MOVQ    ld+8(FP), R8
-	IMULQ   R8, DI
-	MOVQ    target+0(FP), R8
-	ADDQ    R8, DI
+	IMULQ   24(SP), DI
+	ADDQ    16(SP), DI
 	VXORPD  Z0, Z0, Z0
 	XORQ    R8, R8
-	MOVQ    16(SP), R9
+	MOVQ    48(SP), R9
 
-loop86:
+loop117:
 	VMOVUPD     (CX)(R8*1), Z16
 	VFMADD231PD Z16, Z16, Z0
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop86
+	JNZ         loop117
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Z20
@@ -2101,20 +2600,20 @@ loop86:
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
 	ADDQ        $-1, BX
-	MOVQ        BX, 32(SP)
-	MOVQ        AX, 24(SP)
+	MOVQ        BX, 64(SP)
+	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done88
+	JL          done119
 
-loop87:
+loop118:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	XORQ   R8, R8
-	MOVQ   16(SP), R9
+	MOVQ   48(SP), R9
 
-loop89:
+loop120:
 	VMOVUPD     (CX)(R8*1), Z16
 	VMOVUPD     (SI)(R8*1), Z20
 	VFMADD231PD Z16, Z20, Z0
@@ -2126,7 +2625,7 @@ loop89:
 	VFMADD231PD Z16, Z20, Z3
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop89
+	JNZ         loop120
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Z20
@@ -2151,18 +2650,18 @@ loop89:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop87
+	JGE         loop118
 
-done88:
+done119:
 	CMPQ   BX, $+3
-	JL     next91
+	JL     next122
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	XORQ   BX, BX
-	MOVQ   16(SP), R8
+	MOVQ   48(SP), R8
 
-loop92:
+loop123:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     (SI)(BX*1), Z20
 	VFMADD231PD Z16, Z20, Z0
@@ -2172,7 +2671,7 @@ loop92:
 	VFMADD231PD Z16, Z20, Z2
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop92
+	JNZ         loop123
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2190,17 +2689,17 @@ loop92:
 	VMOVUPD     Z20, (DI)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done90
+	JMP         done121
 
-next91:
+next122:
 	CMPQ   BX, $+2
-	JL     next93
+	JL     next124
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	XORQ   BX, BX
-	MOVQ   16(SP), R8
+	MOVQ   48(SP), R8
 
-loop94:
+loop125:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     (SI)(BX*1), Z20
 	VFMADD231PD Z16, Z20, Z0
@@ -2208,7 +2707,7 @@ loop94:
 	VFMADD231PD Z16, Z20, Z1
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop94
+	JNZ         loop125
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2221,22 +2720,22 @@ loop94:
 	VMOVUPD     Z20, (DI)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done90
+	JMP         done121
 
-next93:
+next124:
 	CMPQ   BX, $+1
-	JL     next95
+	JL     next126
 	VXORPD Z0, Z0, Z0
 	XORQ   BX, BX
-	MOVQ   16(SP), R8
+	MOVQ   48(SP), R8
 
-loop96:
+loop127:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     (SI)(BX*1), Z20
 	VFMADD231PD Z16, Z20, Z0
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop96
+	JNZ         loop127
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2244,811 +2743,1224 @@ loop96:
 	VMOVUPD     Z20, (DI)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done90
+	JMP         done121
 
-next95:
-done90:
-	JMP done48
+next126:
+done121:
+	JMP done79
 
-next85:
-done48:
+next116:
+done79:
 	ADDQ $+256, CX
-	SUBQ $+4, 40(SP)
-	JG   strip47
-	ADDQ $+24, (SP)
-	DECQ 8(SP)
-	JNZ  update46
-	VZEROUPPER
-	RET
+	SUBQ $+4, 72(SP)
+	JG   strip78
+	ADDQ $+24, 32(SP)
+	DECQ 40(SP)
+	JNZ  update77
 
-// func laneFactorAVX2(block *float64, ld int, rows int, cols int, diagonal *float64, growth *float64, one float64)
-// Requires: AVX, FMA3
-TEXT ·laneFactorAVX2(SB), NOSPLIT, $0-56
-	MOVQ         block+0(FP), AX
-	MOVQ         ld+8(FP), CX
+updated70:
+	MOVQ         (SP), AX
+	MOVLQSX      (AX), CX
 	SHLQ         $0x06, CX
-	MOVQ         rows+16(FP), DX
-	MOVQ         diagonal+32(FP), BX
-	MOVQ         growth+40(FP), SI
-	LEAQ         (CX)(CX*2), DI
-	VBROADCASTSD one+48(FP), Y14
-	VMOVUPD      (SI), Y15
-	MOVQ         cols+24(FP), R8
-	CMPQ         R8, $+4
-	JL           next98
-	VMOVUPD      (AX), Y0
-	VSQRTPD      Y0, Y10
-	VDIVPD       Y0, Y14, Y0
-	VMULPD       Y10, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       (BX), Y0, Y10
-	VFMADD231PD  Y10, Y0, Y15
-	VMOVUPD      64(AX), Y1
-	VMULPD       Y0, Y1, Y1
-	VMOVUPD      Y1, 64(AX)
-	VMOVUPD      64(AX)(CX*1), Y2
-	VFNMADD231PD Y1, Y1, Y2
-	VSQRTPD      Y2, Y10
-	VDIVPD       Y2, Y14, Y2
-	VMULPD       Y10, Y2, Y2
-	VMOVUPD      Y2, 64(AX)(CX*1)
-	VMULPD       64(BX), Y2, Y10
-	VFMADD231PD  Y10, Y2, Y15
-	VMOVUPD      128(AX), Y3
-	VMULPD       Y0, Y3, Y3
-	VMOVUPD      Y3, 128(AX)
-	VMOVUPD      128(AX)(CX*1), Y4
-	VFNMADD231PD Y3, Y1, Y4
-	VMULPD       Y2, Y4, Y4
-	VMOVUPD      Y4, 128(AX)(CX*1)
-	VMOVUPD      128(AX)(CX*2), Y5
-	VFNMADD231PD Y3, Y3, Y5
-	VFNMADD231PD Y4, Y4, Y5
-	VSQRTPD      Y5, Y10
-	VDIVPD       Y5, Y14, Y5
-	VMULPD       Y10, Y5, Y5
-	VMOVUPD      Y5, 128(AX)(CX*2)
-	VMULPD       128(BX), Y5, Y10
-	VFMADD231PD  Y10, Y5, Y15
-	VMOVUPD      192(AX), Y6
-	VMULPD       Y0, Y6, Y6
-	VMOVUPD      Y6, 192(AX)
-	VMOVUPD      192(AX)(CX*1), Y7
-	VFNMADD231PD Y6, Y1, Y7
-	VMULPD       Y2, Y7, Y7
-	VMOVUPD      Y7, 192(AX)(CX*1)
-	VMOVUPD      192(AX)(CX*2), Y8
-	VFNMADD231PD Y6, Y3, Y8
-	VFNMADD231PD Y7, Y4, Y8
-	VMULPD       Y5, Y8, Y8
-	VMOVUPD      Y8, 192(AX)(CX*2)
-	VMOVUPD      192(AX)(DI*1), Y9
-	VFNMADD231PD Y6, Y6, Y9
-	VFNMADD231PD Y7, Y7, Y9
-	VFNMADD231PD Y8, Y8, Y9
-	VSQRTPD      Y9, Y10
-	VDIVPD       Y9, Y14, Y9
-	VMULPD       Y10, Y9, Y9
-	VMOVUPD      Y9, 192(AX)(DI*1)
-	VMULPD       192(BX), Y9, Y10
-	VFMADD231PD  Y10, Y9, Y15
-	ADDQ         $+256, AX
-	ADDQ         $-4, DX
-	CMPQ         DX, $+1
-	JL           done100
-
-loop99:
-	VMOVUPD      (AX), Y10
-	VMULPD       Y0, Y10, Y10
-	VMOVUPD      Y10, (AX)
-	VMOVUPD      (AX)(CX*1), Y11
-	VFNMADD231PD Y10, Y1, Y11
-	VMULPD       Y2, Y11, Y11
-	VMOVUPD      Y11, (AX)(CX*1)
-	VMOVUPD      (AX)(CX*2), Y12
-	VFNMADD231PD Y10, Y3, Y12
-	VFNMADD231PD Y11, Y4, Y12
-	VMULPD       Y5, Y12, Y12
-	VMOVUPD      Y12, (AX)(CX*2)
-	VMOVUPD      (AX)(DI*1), Y13
-	VFNMADD231PD Y10, Y6, Y13
-	VFNMADD231PD Y11, Y7, Y13
-	VFNMADD231PD Y12, Y8, Y13
-	VMULPD       Y9, Y13, Y13
-	VMOVUPD      Y13, (AX)(DI*1)
-	ADDQ         $+64, AX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          loop99
-
-done100:
-	JMP done97
-
-next98:
-	CMPQ         R8, $+3
-	JL           next101
-	VMOVUPD      (AX), Y0
-	VSQRTPD      Y0, Y10
-	VDIVPD       Y0, Y14, Y0
-	VMULPD       Y10, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       (BX), Y0, Y10
-	VFMADD231PD  Y10, Y0, Y15
-	VMOVUPD      64(AX), Y1
-	VMULPD       Y0, Y1, Y1
-	VMOVUPD      Y1, 64(AX)
-	VMOVUPD      64(AX)(CX*1), Y2
-	VFNMADD231PD Y1, Y1, Y2
-	VSQRTPD      Y2, Y10
-	VDIVPD       Y2, Y14, Y2
-	VMULPD       Y10, Y2, Y2
-	VMOVUPD      Y2, 64(AX)(CX*1)
-	VMULPD       64(BX), Y2, Y10
-	VFMADD231PD  Y10, Y2, Y15
-	VMOVUPD      128(AX), Y3
-	VMULPD       Y0, Y3, Y3
-	VMOVUPD      Y3, 128(AX)
-	VMOVUPD      128(AX)(CX*1), Y4
-	VFNMADD231PD Y3, Y1, Y4
-	VMULPD       Y2, Y4, Y4
-	VMOVUPD      Y4, 128(AX)(CX*1)
-	VMOVUPD      128(AX)(CX*2), Y5
-	VFNMADD231PD Y3, Y3, Y5
-	VFNMADD231PD Y4, Y4, Y5
-	VSQRTPD      Y5, Y10
-	VDIVPD       Y5, Y14, Y5
-	VMULPD       Y10, Y5, Y5
-	VMOVUPD      Y5, 128(AX)(CX*2)
-	VMULPD       128(BX), Y5, Y10
-	VFMADD231PD  Y10, Y5, Y15
-	ADDQ         $+192, AX
-	ADDQ         $-3, DX
-	CMPQ         DX, $+1
-	JL           done103
-
-loop102:
-	VMOVUPD      (AX), Y10
-	VMULPD       Y0, Y10, Y10
-	VMOVUPD      Y10, (AX)
-	VMOVUPD      (AX)(CX*1), Y11
-	VFNMADD231PD Y10, Y1, Y11
-	VMULPD       Y2, Y11, Y11
-	VMOVUPD      Y11, (AX)(CX*1)
-	VMOVUPD      (AX)(CX*2), Y12
-	VFNMADD231PD Y10, Y3, Y12
-	VFNMADD231PD Y11, Y4, Y12
-	VMULPD       Y5, Y12, Y12
-	VMOVUPD      Y12, (AX)(CX*2)
-	ADDQ         $+64, AX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          loop102
-
-done103:
-	JMP done97
-
-next101:
-	CMPQ         R8, $+2
-	JL           next104
-	VMOVUPD      (AX), Y0
-	VSQRTPD      Y0, Y10
-	VDIVPD       Y0, Y14, Y0
-	VMULPD       Y10, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       (BX), Y0, Y10
-	VFMADD231PD  Y10, Y0, Y15
-	VMOVUPD      64(AX), Y1
-	VMULPD       Y0, Y1, Y1
-	VMOVUPD      Y1, 64(AX)
-	VMOVUPD      64(AX)(CX*1), Y2
-	VFNMADD231PD Y1, Y1, Y2
-	VSQRTPD      Y2, Y10
-	VDIVPD       Y2, Y14, Y2
-	VMULPD       Y10, Y2, Y2
-	VMOVUPD      Y2, 64(AX)(CX*1)
-	VMULPD       64(BX), Y2, Y10
-	VFMADD231PD  Y10, Y2, Y15
-	ADDQ         $+128, AX
-	ADDQ         $-2, DX
-	CMPQ         DX, $+1
-	JL           done106
-
-loop105:
-	VMOVUPD      (AX), Y10
-	VMULPD       Y0, Y10, Y10
-	VMOVUPD      Y10, (AX)
-	VMOVUPD      (AX)(CX*1), Y11
-	VFNMADD231PD Y10, Y1, Y11
-	VMULPD       Y2, Y11, Y11
-	VMOVUPD      Y11, (AX)(CX*1)
-	ADDQ         $+64, AX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          loop105
-
-done106:
-	JMP done97
-
-next104:
-	CMPQ        R8, $+1
-	JL          next107
-	VMOVUPD     (AX), Y0
-	VSQRTPD     Y0, Y10
-	VDIVPD      Y0, Y14, Y0
-	VMULPD      Y10, Y0, Y0
-	VMOVUPD     Y0, (AX)
-	VMULPD      (BX), Y0, Y10
-	VFMADD231PD Y10, Y0, Y15
-	ADDQ        $+64, AX
-	ADDQ        $-1, DX
-	CMPQ        DX, $+1
-	JL          done109
-
-loop108:
-	VMOVUPD (AX), Y10
-	VMULPD  Y0, Y10, Y10
-	VMOVUPD Y10, (AX)
-	ADDQ    $+64, AX
-	SUBQ    $+1, DX
-	CMPQ    DX, $+1
-	JGE     loop108
-
-done109:
-	JMP done97
-
-next107:
-done97:
-	VMOVUPD Y15, (SI)
-	VZEROUPPER
-	RET
-
-// func laneFactorAVX512(block *float64, ld int, rows int, cols int, diagonal *float64, growth *float64, one float64)
-// Requires: AVX, AVX512F
-TEXT ·laneFactorAVX512(SB), NOSPLIT, $0-56
-	MOVQ         block+0(FP), AX
-	MOVQ         ld+8(FP), CX
-	SHLQ         $0x06, CX
-	MOVQ         rows+16(FP), DX
-	MOVQ         diagonal+32(FP), BX
-	MOVQ         growth+40(FP), SI
-	LEAQ         (CX)(CX*2), DI
-	VBROADCASTSD one+48(FP), Z14
-	VMOVUPD      (SI), Z15
-	MOVQ         cols+24(FP), R8
-	CMPQ         R8, $+4
-	JL           next111
-	VMOVUPD      (AX), Z0
+	MOVLQSX      16(AX), DX
+	MOVLQSX      8(AX), BX
+	MOVQ         x+16(FP), SI
+	MOVQ         l+0(FP), DI
+	ADDQ         DI, CX
+	MOVQ         rows+40(FP), DI
+	LEAQ         (DI)(DX*4), DX
+	MOVLQSX      4(AX), DI
+	SHLQ         $0x06, DI
+	LEAQ         (DI)(DI*2), R8
+	MOVLQSX      12(AX), R9
+	MOVLQSX      20(AX), AX
+	SHLQ         $0x06, AX
+	MOVQ         diagonal+24(FP), R10
+	ADDQ         R10, AX
+	MOVQ         sums+32(FP), R10
+	VBROADCASTSD one+88(FP), Z11
+	VMOVUPD      (R10), Z14
+	VMOVUPD      64(R10), Z15
+	CMPQ         R9, $+4
+	JL           next129
+	VMOVUPD      (CX), Z0
 	VSQRTPD      Z0, Z10
-	VDIVPD       Z0, Z14, Z0
+	VDIVPD       Z0, Z11, Z0
 	VMULPD       Z10, Z0, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       (BX), Z0, Z10
-	VFMADD231PD  Z10, Z0, Z15
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      Z0, (CX)
+	VADDPD       (AX), Z15, Z15
+	VMULPD       (AX), Z0, Z10
+	VFMADD231PD  Z10, Z0, Z14
+	VMOVUPD      64(CX), Z1
 	VMULPD       Z0, Z1, Z1
-	VMOVUPD      Z1, 64(AX)
-	VMOVUPD      64(AX)(CX*1), Z2
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      64(CX)(DI*1), Z2
 	VFNMADD231PD Z1, Z1, Z2
 	VSQRTPD      Z2, Z10
-	VDIVPD       Z2, Z14, Z2
+	VDIVPD       Z2, Z11, Z2
 	VMULPD       Z10, Z2, Z2
-	VMOVUPD      Z2, 64(AX)(CX*1)
-	VMULPD       64(BX), Z2, Z10
-	VFMADD231PD  Z10, Z2, Z15
-	VMOVUPD      128(AX), Z3
+	VMOVUPD      Z2, 64(CX)(DI*1)
+	VADDPD       64(AX), Z15, Z15
+	VMULPD       64(AX), Z2, Z10
+	VFMADD231PD  Z10, Z2, Z14
+	VMOVUPD      128(CX), Z3
 	VMULPD       Z0, Z3, Z3
-	VMOVUPD      Z3, 128(AX)
-	VMOVUPD      128(AX)(CX*1), Z4
+	VMOVUPD      Z3, 128(CX)
+	VMOVUPD      128(CX)(DI*1), Z4
 	VFNMADD231PD Z3, Z1, Z4
 	VMULPD       Z2, Z4, Z4
-	VMOVUPD      Z4, 128(AX)(CX*1)
-	VMOVUPD      128(AX)(CX*2), Z5
+	VMOVUPD      Z4, 128(CX)(DI*1)
+	VMOVUPD      128(CX)(DI*2), Z5
 	VFNMADD231PD Z3, Z3, Z5
 	VFNMADD231PD Z4, Z4, Z5
 	VSQRTPD      Z5, Z10
-	VDIVPD       Z5, Z14, Z5
+	VDIVPD       Z5, Z11, Z5
 	VMULPD       Z10, Z5, Z5
-	VMOVUPD      Z5, 128(AX)(CX*2)
-	VMULPD       128(BX), Z5, Z10
-	VFMADD231PD  Z10, Z5, Z15
-	VMOVUPD      192(AX), Z6
+	VMOVUPD      Z5, 128(CX)(DI*2)
+	VADDPD       128(AX), Z15, Z15
+	VMULPD       128(AX), Z5, Z10
+	VFMADD231PD  Z10, Z5, Z14
+	VMOVUPD      192(CX), Z6
 	VMULPD       Z0, Z6, Z6
-	VMOVUPD      Z6, 192(AX)
-	VMOVUPD      192(AX)(CX*1), Z7
+	VMOVUPD      Z6, 192(CX)
+	VMOVUPD      192(CX)(DI*1), Z7
 	VFNMADD231PD Z6, Z1, Z7
 	VMULPD       Z2, Z7, Z7
-	VMOVUPD      Z7, 192(AX)(CX*1)
-	VMOVUPD      192(AX)(CX*2), Z8
+	VMOVUPD      Z7, 192(CX)(DI*1)
+	VMOVUPD      192(CX)(DI*2), Z8
 	VFNMADD231PD Z6, Z3, Z8
 	VFNMADD231PD Z7, Z4, Z8
 	VMULPD       Z5, Z8, Z8
-	VMOVUPD      Z8, 192(AX)(CX*2)
-	VMOVUPD      192(AX)(DI*1), Z9
+	VMOVUPD      Z8, 192(CX)(DI*2)
+	VMOVUPD      192(CX)(R8*1), Z9
 	VFNMADD231PD Z6, Z6, Z9
 	VFNMADD231PD Z7, Z7, Z9
 	VFNMADD231PD Z8, Z8, Z9
 	VSQRTPD      Z9, Z10
-	VDIVPD       Z9, Z14, Z9
+	VDIVPD       Z9, Z11, Z9
 	VMULPD       Z10, Z9, Z9
-	VMOVUPD      Z9, 192(AX)(DI*1)
-	VMULPD       192(BX), Z9, Z10
-	VFMADD231PD  Z10, Z9, Z15
-	ADDQ         $+256, AX
-	ADDQ         $-4, DX
-	CMPQ         DX, $+1
-	JL           done113
-
-loop112:
-	VMOVUPD      (AX), Z10
+	VMOVUPD      Z9, 192(CX)(R8*1)
+	VADDPD       192(AX), Z15, Z15
+	VMULPD       192(AX), Z9, Z10
+	VFMADD231PD  Z10, Z9, Z14
+	VMOVUPD      Z14, (R10)
+	VMOVUPD      Z15, 64(R10)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z10
 	VMULPD       Z0, Z10, Z10
-	VMOVUPD      Z10, (AX)
-	VMOVUPD      (AX)(CX*1), Z11
+	VMOVUPD      Z10, (SI)(AX*1)
+	MOVLQSX      4(DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z11
+	VFNMADD231PD Z1, Z10, Z11
+	VMULPD       Z2, Z11, Z11
+	VMOVUPD      Z11, (SI)(AX*1)
+	MOVLQSX      8(DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z12
+	VFNMADD231PD Z3, Z10, Z12
+	VFNMADD231PD Z4, Z11, Z12
+	VMULPD       Z5, Z12, Z12
+	VMOVUPD      Z12, (SI)(AX*1)
+	MOVLQSX      12(DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z13
+	VFNMADD231PD Z6, Z10, Z13
+	VFNMADD231PD Z7, Z11, Z13
+	VFNMADD231PD Z8, Z12, Z13
+	VMULPD       Z9, Z13, Z13
+	VMOVUPD      Z13, (SI)(AX*1)
+	VMOVAPD      Z10, Z16
+	VMOVAPD      Z11, Z17
+	VMOVAPD      Z12, Z18
+	VMOVAPD      Z13, Z19
+	ADDQ         $+256, CX
+	ADDQ         $+16, DX
+	ADDQ         $-4, BX
+	CMPQ         BX, $+1
+	JL           done131
+
+loop130:
+	VMOVUPD      (CX), Z10
+	VMULPD       Z0, Z10, Z10
+	VMOVUPD      Z10, (CX)
+	VMOVUPD      (CX)(DI*1), Z11
 	VFNMADD231PD Z10, Z1, Z11
 	VMULPD       Z2, Z11, Z11
-	VMOVUPD      Z11, (AX)(CX*1)
-	VMOVUPD      (AX)(CX*2), Z12
+	VMOVUPD      Z11, (CX)(DI*1)
+	VMOVUPD      (CX)(DI*2), Z12
 	VFNMADD231PD Z10, Z3, Z12
 	VFNMADD231PD Z11, Z4, Z12
 	VMULPD       Z5, Z12, Z12
-	VMOVUPD      Z12, (AX)(CX*2)
-	VMOVUPD      (AX)(DI*1), Z13
+	VMOVUPD      Z12, (CX)(DI*2)
+	VMOVUPD      (CX)(R8*1), Z13
 	VFNMADD231PD Z10, Z6, Z13
 	VFNMADD231PD Z11, Z7, Z13
 	VFNMADD231PD Z12, Z8, Z13
 	VMULPD       Z9, Z13, Z13
-	VMOVUPD      Z13, (AX)(DI*1)
-	ADDQ         $+64, AX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          loop112
+	VMOVUPD      Z13, (CX)(R8*1)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z14
+	VFNMADD231PD Z16, Z10, Z14
+	VFNMADD231PD Z17, Z11, Z14
+	VFNMADD231PD Z18, Z12, Z14
+	VFNMADD231PD Z19, Z13, Z14
+	VMOVUPD      Z14, (SI)(AX*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop130
 
-done113:
-	JMP done110
+done131:
+	JMP done128
 
-next111:
-	CMPQ         R8, $+3
-	JL           next114
-	VMOVUPD      (AX), Z0
+next129:
+	CMPQ         R9, $+3
+	JL           next132
+	VMOVUPD      (CX), Z0
 	VSQRTPD      Z0, Z10
-	VDIVPD       Z0, Z14, Z0
+	VDIVPD       Z0, Z11, Z0
 	VMULPD       Z10, Z0, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       (BX), Z0, Z10
-	VFMADD231PD  Z10, Z0, Z15
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      Z0, (CX)
+	VADDPD       (AX), Z15, Z15
+	VMULPD       (AX), Z0, Z10
+	VFMADD231PD  Z10, Z0, Z14
+	VMOVUPD      64(CX), Z1
 	VMULPD       Z0, Z1, Z1
-	VMOVUPD      Z1, 64(AX)
-	VMOVUPD      64(AX)(CX*1), Z2
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      64(CX)(DI*1), Z2
 	VFNMADD231PD Z1, Z1, Z2
 	VSQRTPD      Z2, Z10
-	VDIVPD       Z2, Z14, Z2
+	VDIVPD       Z2, Z11, Z2
 	VMULPD       Z10, Z2, Z2
-	VMOVUPD      Z2, 64(AX)(CX*1)
-	VMULPD       64(BX), Z2, Z10
-	VFMADD231PD  Z10, Z2, Z15
-	VMOVUPD      128(AX), Z3
+	VMOVUPD      Z2, 64(CX)(DI*1)
+	VADDPD       64(AX), Z15, Z15
+	VMULPD       64(AX), Z2, Z10
+	VFMADD231PD  Z10, Z2, Z14
+	VMOVUPD      128(CX), Z3
 	VMULPD       Z0, Z3, Z3
-	VMOVUPD      Z3, 128(AX)
-	VMOVUPD      128(AX)(CX*1), Z4
+	VMOVUPD      Z3, 128(CX)
+	VMOVUPD      128(CX)(DI*1), Z4
 	VFNMADD231PD Z3, Z1, Z4
 	VMULPD       Z2, Z4, Z4
-	VMOVUPD      Z4, 128(AX)(CX*1)
-	VMOVUPD      128(AX)(CX*2), Z5
+	VMOVUPD      Z4, 128(CX)(DI*1)
+	VMOVUPD      128(CX)(DI*2), Z5
 	VFNMADD231PD Z3, Z3, Z5
 	VFNMADD231PD Z4, Z4, Z5
 	VSQRTPD      Z5, Z10
-	VDIVPD       Z5, Z14, Z5
+	VDIVPD       Z5, Z11, Z5
 	VMULPD       Z10, Z5, Z5
-	VMOVUPD      Z5, 128(AX)(CX*2)
-	VMULPD       128(BX), Z5, Z10
-	VFMADD231PD  Z10, Z5, Z15
-	ADDQ         $+192, AX
-	ADDQ         $-3, DX
-	CMPQ         DX, $+1
-	JL           done116
-
-loop115:
-	VMOVUPD      (AX), Z10
+	VMOVUPD      Z5, 128(CX)(DI*2)
+	VADDPD       128(AX), Z15, Z15
+	VMULPD       128(AX), Z5, Z10
+	VFMADD231PD  Z10, Z5, Z14
+	VMOVUPD      Z14, (R10)
+	VMOVUPD      Z15, 64(R10)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z10
 	VMULPD       Z0, Z10, Z10
-	VMOVUPD      Z10, (AX)
-	VMOVUPD      (AX)(CX*1), Z11
+	VMOVUPD      Z10, (SI)(AX*1)
+	MOVLQSX      4(DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z11
+	VFNMADD231PD Z1, Z10, Z11
+	VMULPD       Z2, Z11, Z11
+	VMOVUPD      Z11, (SI)(AX*1)
+	MOVLQSX      8(DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z12
+	VFNMADD231PD Z3, Z10, Z12
+	VFNMADD231PD Z4, Z11, Z12
+	VMULPD       Z5, Z12, Z12
+	VMOVUPD      Z12, (SI)(AX*1)
+	VMOVAPD      Z10, Z16
+	VMOVAPD      Z11, Z17
+	VMOVAPD      Z12, Z18
+	ADDQ         $+192, CX
+	ADDQ         $+12, DX
+	ADDQ         $-3, BX
+	CMPQ         BX, $+1
+	JL           done134
+
+loop133:
+	VMOVUPD      (CX), Z10
+	VMULPD       Z0, Z10, Z10
+	VMOVUPD      Z10, (CX)
+	VMOVUPD      (CX)(DI*1), Z11
 	VFNMADD231PD Z10, Z1, Z11
 	VMULPD       Z2, Z11, Z11
-	VMOVUPD      Z11, (AX)(CX*1)
-	VMOVUPD      (AX)(CX*2), Z12
+	VMOVUPD      Z11, (CX)(DI*1)
+	VMOVUPD      (CX)(DI*2), Z12
 	VFNMADD231PD Z10, Z3, Z12
 	VFNMADD231PD Z11, Z4, Z12
 	VMULPD       Z5, Z12, Z12
-	VMOVUPD      Z12, (AX)(CX*2)
-	ADDQ         $+64, AX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          loop115
+	VMOVUPD      Z12, (CX)(DI*2)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z14
+	VFNMADD231PD Z16, Z10, Z14
+	VFNMADD231PD Z17, Z11, Z14
+	VFNMADD231PD Z18, Z12, Z14
+	VMOVUPD      Z14, (SI)(AX*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop133
 
-done116:
-	JMP done110
+done134:
+	JMP done128
 
-next114:
-	CMPQ         R8, $+2
-	JL           next117
-	VMOVUPD      (AX), Z0
+next132:
+	CMPQ         R9, $+2
+	JL           next135
+	VMOVUPD      (CX), Z0
 	VSQRTPD      Z0, Z10
-	VDIVPD       Z0, Z14, Z0
+	VDIVPD       Z0, Z11, Z0
 	VMULPD       Z10, Z0, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       (BX), Z0, Z10
-	VFMADD231PD  Z10, Z0, Z15
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      Z0, (CX)
+	VADDPD       (AX), Z15, Z15
+	VMULPD       (AX), Z0, Z10
+	VFMADD231PD  Z10, Z0, Z14
+	VMOVUPD      64(CX), Z1
 	VMULPD       Z0, Z1, Z1
-	VMOVUPD      Z1, 64(AX)
-	VMOVUPD      64(AX)(CX*1), Z2
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      64(CX)(DI*1), Z2
 	VFNMADD231PD Z1, Z1, Z2
 	VSQRTPD      Z2, Z10
-	VDIVPD       Z2, Z14, Z2
+	VDIVPD       Z2, Z11, Z2
 	VMULPD       Z10, Z2, Z2
-	VMOVUPD      Z2, 64(AX)(CX*1)
-	VMULPD       64(BX), Z2, Z10
-	VFMADD231PD  Z10, Z2, Z15
-	ADDQ         $+128, AX
-	ADDQ         $-2, DX
-	CMPQ         DX, $+1
-	JL           done119
-
-loop118:
-	VMOVUPD      (AX), Z10
+	VMOVUPD      Z2, 64(CX)(DI*1)
+	VADDPD       64(AX), Z15, Z15
+	VMULPD       64(AX), Z2, Z10
+	VFMADD231PD  Z10, Z2, Z14
+	VMOVUPD      Z14, (R10)
+	VMOVUPD      Z15, 64(R10)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z10
 	VMULPD       Z0, Z10, Z10
-	VMOVUPD      Z10, (AX)
-	VMOVUPD      (AX)(CX*1), Z11
+	VMOVUPD      Z10, (SI)(AX*1)
+	MOVLQSX      4(DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z11
+	VFNMADD231PD Z1, Z10, Z11
+	VMULPD       Z2, Z11, Z11
+	VMOVUPD      Z11, (SI)(AX*1)
+	VMOVAPD      Z10, Z16
+	VMOVAPD      Z11, Z17
+	ADDQ         $+128, CX
+	ADDQ         $+8, DX
+	ADDQ         $-2, BX
+	CMPQ         BX, $+1
+	JL           done137
+
+loop136:
+	VMOVUPD      (CX), Z10
+	VMULPD       Z0, Z10, Z10
+	VMOVUPD      Z10, (CX)
+	VMOVUPD      (CX)(DI*1), Z11
 	VFNMADD231PD Z10, Z1, Z11
 	VMULPD       Z2, Z11, Z11
-	VMOVUPD      Z11, (AX)(CX*1)
-	ADDQ         $+64, AX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          loop118
+	VMOVUPD      Z11, (CX)(DI*1)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z14
+	VFNMADD231PD Z16, Z10, Z14
+	VFNMADD231PD Z17, Z11, Z14
+	VMOVUPD      Z14, (SI)(AX*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop136
 
-done119:
-	JMP done110
+done137:
+	JMP done128
 
-next117:
-	CMPQ        R8, $+1
-	JL          next120
-	VMOVUPD     (AX), Z0
+next135:
+	CMPQ        R9, $+1
+	JL          next138
+	VMOVUPD     (CX), Z0
 	VSQRTPD     Z0, Z10
-	VDIVPD      Z0, Z14, Z0
+	VDIVPD      Z0, Z11, Z0
 	VMULPD      Z10, Z0, Z0
-	VMOVUPD     Z0, (AX)
-	VMULPD      (BX), Z0, Z10
-	VFMADD231PD Z10, Z0, Z15
-	ADDQ        $+64, AX
-	ADDQ        $-1, DX
-	CMPQ        DX, $+1
-	JL          done122
+	VMOVUPD     Z0, (CX)
+	VADDPD      (AX), Z15, Z15
+	VMULPD      (AX), Z0, Z10
+	VFMADD231PD Z10, Z0, Z14
+	VMOVUPD     Z14, (R10)
+	VMOVUPD     Z15, 64(R10)
+	MOVLQSX     (DX), AX
+	SHLQ        $0x06, AX
+	VMOVUPD     (SI)(AX*1), Z10
+	VMULPD      Z0, Z10, Z10
+	VMOVUPD     Z10, (SI)(AX*1)
+	VMOVAPD     Z10, Z16
+	ADDQ        $+64, CX
+	ADDQ        $+4, DX
+	ADDQ        $-1, BX
+	CMPQ        BX, $+1
+	JL          done140
 
-loop121:
-	VMOVUPD (AX), Z10
-	VMULPD  Z0, Z10, Z10
-	VMOVUPD Z10, (AX)
-	ADDQ    $+64, AX
-	SUBQ    $+1, DX
-	CMPQ    DX, $+1
-	JGE     loop121
+loop139:
+	VMOVUPD      (CX), Z10
+	VMULPD       Z0, Z10, Z10
+	VMOVUPD      Z10, (CX)
+	MOVLQSX      (DX), AX
+	SHLQ         $0x06, AX
+	VMOVUPD      (SI)(AX*1), Z14
+	VFNMADD231PD Z16, Z10, Z14
+	VMOVUPD      Z14, (SI)(AX*1)
+	ADDQ         $+64, CX
+	ADDQ         $+4, DX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          loop139
 
-done122:
-	JMP done110
+done140:
+	JMP done128
 
-next120:
-done110:
-	VMOVUPD Z15, (SI)
+next138:
+done128:
+	ADDQ $+44, (SP)
+	DECQ 8(SP)
+	JNZ  strip69
 	VZEROUPPER
 	RET
 
-// func laneForwardAVX2(x *float64, l *float64, rows *int32, cols *int32, n int)
+// func laneForwardAVX2(x *float64, l *float64, rows *int32, strips *int32, n int)
 // Requires: AVX, FMA3
 TEXT ·laneForwardAVX2(SB), NOSPLIT, $0-40
-	MOVQ x+0(FP), AX
-	MOVQ l+8(FP), CX
-	MOVQ rows+16(FP), DX
-	MOVQ cols+24(FP), BX
-	MOVQ n+32(FP), SI
+	MOVQ strips+24(FP), AX
+	MOVQ n+32(FP), CX
 
-loop123:
-	MOVLQSX (BX), DI
-	SHLQ    $0x06, DI
-	ADDQ    CX, DI
-	MOVLQSX 4(BX), R8
-	LEAQ    (DX)(R8*4), R8
-	MOVLQSX 8(BX), R9
-	MOVLQSX (R8), R10
-	SHLQ    $0x06, R10
-	VMOVUPD (AX)(R10*1), Y4
-	VMULPD  (DI), Y4, Y4
-	VMOVUPD Y4, (AX)(R10*1)
-	CMPQ    R9, $+4
-	JL      done125
+loop141:
+	MOVLQSX      (AX), DX
+	SHLQ         $0x06, DX
+	MOVLQSX      16(AX), BX
+	MOVLQSX      8(AX), SI
+	MOVQ         x+0(FP), DI
+	MOVQ         l+8(FP), R8
+	ADDQ         R8, DX
+	MOVQ         rows+16(FP), R8
+	LEAQ         (R8)(BX*4), BX
+	MOVLQSX      4(AX), R8
+	SHLQ         $0x06, R8
+	LEAQ         (R8)(R8*2), R9
+	MOVLQSX      12(AX), R10
+	CMPQ         R10, $+4
+	JL           next143
+	MOVLQSX      (BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Y0
+	VMULPD       (DX), Y0, Y0
+	VMOVUPD      Y0, (DI)(R10*1)
+	MOVLQSX      4(BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Y1
+	VFNMADD231PD 64(DX), Y0, Y1
+	VMULPD       64(DX)(R8*1), Y1, Y1
+	VMOVUPD      Y1, (DI)(R10*1)
+	MOVLQSX      8(BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Y2
+	VFNMADD231PD 128(DX), Y0, Y2
+	VFNMADD231PD 128(DX)(R8*1), Y1, Y2
+	VMULPD       128(DX)(R8*2), Y2, Y2
+	VMOVUPD      Y2, (DI)(R10*1)
+	MOVLQSX      12(BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Y3
+	VFNMADD231PD 192(DX), Y0, Y3
+	VFNMADD231PD 192(DX)(R8*1), Y1, Y3
+	VFNMADD231PD 192(DX)(R8*2), Y2, Y3
+	VMULPD       192(DX)(R9*1), Y3, Y3
+	VMOVUPD      Y3, (DI)(R10*1)
+	ADDQ         $+256, DX
+	ADDQ         $+16, BX
+	ADDQ         $-4, SI
+	CMPQ         SI, $+1
+	JL           done145
 
-loop124:
-	MOVLQSX      4(R8), R10
+loop144:
+	MOVLQSX      (BX), R10
 	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Y0
-	VFNMADD231PD 64(DI), Y4, Y0
-	VMOVUPD      Y0, (AX)(R10*1)
-	MOVLQSX      8(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Y1
-	VFNMADD231PD 128(DI), Y4, Y1
-	VMOVUPD      Y1, (AX)(R10*1)
-	MOVLQSX      12(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Y2
-	VFNMADD231PD 192(DI), Y4, Y2
-	VMOVUPD      Y2, (AX)(R10*1)
-	MOVLQSX      16(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Y3
-	VFNMADD231PD 256(DI), Y4, Y3
-	VMOVUPD      Y3, (AX)(R10*1)
-	ADDQ         $+256, DI
-	ADDQ         $+16, R8
-	SUBQ         $+4, R9
-	CMPQ         R9, $+4
-	JGE          loop124
+	VMOVUPD      (DI)(R10*1), Y4
+	VFNMADD231PD (DX), Y0, Y4
+	VFNMADD231PD (DX)(R8*1), Y1, Y4
+	VFNMADD231PD (DX)(R8*2), Y2, Y4
+	VFNMADD231PD (DX)(R9*1), Y3, Y4
+	VMOVUPD      Y4, (DI)(R10*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop144
 
-done125:
-	CMPQ R9, $+1
-	JL   done127
+done145:
+	JMP done142
 
-loop126:
-	MOVLQSX      4(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Y0
-	VFNMADD231PD 64(DI), Y4, Y0
-	VMOVUPD      Y0, (AX)(R10*1)
-	ADDQ         $+64, DI
-	ADDQ         $+4, R8
-	SUBQ         $+1, R9
-	CMPQ         R9, $+1
-	JGE          loop126
+next143:
+	CMPQ         R10, $+3
+	JL           next146
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y0
+	VMULPD       (DX), Y0, Y0
+	VMOVUPD      Y0, (DI)(R9*1)
+	MOVLQSX      4(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y1
+	VFNMADD231PD 64(DX), Y0, Y1
+	VMULPD       64(DX)(R8*1), Y1, Y1
+	VMOVUPD      Y1, (DI)(R9*1)
+	MOVLQSX      8(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y2
+	VFNMADD231PD 128(DX), Y0, Y2
+	VFNMADD231PD 128(DX)(R8*1), Y1, Y2
+	VMULPD       128(DX)(R8*2), Y2, Y2
+	VMOVUPD      Y2, (DI)(R9*1)
+	ADDQ         $+192, DX
+	ADDQ         $+12, BX
+	ADDQ         $-3, SI
+	CMPQ         SI, $+1
+	JL           done148
 
-done127:
-	ADDQ $+12, BX
-	DECQ SI
-	JNZ  loop123
+loop147:
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y4
+	VFNMADD231PD (DX), Y0, Y4
+	VFNMADD231PD (DX)(R8*1), Y1, Y4
+	VFNMADD231PD (DX)(R8*2), Y2, Y4
+	VMOVUPD      Y4, (DI)(R9*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop147
+
+done148:
+	JMP done142
+
+next146:
+	CMPQ         R10, $+2
+	JL           next149
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y0
+	VMULPD       (DX), Y0, Y0
+	VMOVUPD      Y0, (DI)(R9*1)
+	MOVLQSX      4(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y1
+	VFNMADD231PD 64(DX), Y0, Y1
+	VMULPD       64(DX)(R8*1), Y1, Y1
+	VMOVUPD      Y1, (DI)(R9*1)
+	ADDQ         $+128, DX
+	ADDQ         $+8, BX
+	ADDQ         $-2, SI
+	CMPQ         SI, $+1
+	JL           done151
+
+loop150:
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y4
+	VFNMADD231PD (DX), Y0, Y4
+	VFNMADD231PD (DX)(R8*1), Y1, Y4
+	VMOVUPD      Y4, (DI)(R9*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop150
+
+done151:
+	JMP done142
+
+next149:
+	CMPQ    R10, $+1
+	JL      next152
+	MOVLQSX (BX), R8
+	SHLQ    $0x06, R8
+	VMOVUPD (DI)(R8*1), Y0
+	VMULPD  (DX), Y0, Y0
+	VMOVUPD Y0, (DI)(R8*1)
+	ADDQ    $+64, DX
+	ADDQ    $+4, BX
+	ADDQ    $-1, SI
+	CMPQ    SI, $+1
+	JL      done154
+
+loop153:
+	MOVLQSX      (BX), R8
+	SHLQ         $0x06, R8
+	VMOVUPD      (DI)(R8*1), Y4
+	VFNMADD231PD (DX), Y0, Y4
+	VMOVUPD      Y4, (DI)(R8*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop153
+
+done154:
+	JMP done142
+
+next152:
+done142:
+	ADDQ $+44, AX
+	DECQ CX
+	JNZ  loop141
 	VZEROUPPER
 	RET
 
-// func laneForwardAVX512(x *float64, l *float64, rows *int32, cols *int32, n int)
+// func laneForwardAVX512(x *float64, l *float64, rows *int32, strips *int32, n int)
 // Requires: AVX, AVX512F
 TEXT ·laneForwardAVX512(SB), NOSPLIT, $0-40
-	MOVQ x+0(FP), AX
-	MOVQ l+8(FP), CX
-	MOVQ rows+16(FP), DX
-	MOVQ cols+24(FP), BX
-	MOVQ n+32(FP), SI
+	MOVQ strips+24(FP), AX
+	MOVQ n+32(FP), CX
 
-loop128:
-	MOVLQSX (BX), DI
-	SHLQ    $0x06, DI
-	ADDQ    CX, DI
-	MOVLQSX 4(BX), R8
-	LEAQ    (DX)(R8*4), R8
-	MOVLQSX 8(BX), R9
-	MOVLQSX (R8), R10
-	SHLQ    $0x06, R10
-	VMOVUPD (AX)(R10*1), Z4
-	VMULPD  (DI), Z4, Z4
-	VMOVUPD Z4, (AX)(R10*1)
-	CMPQ    R9, $+4
-	JL      done130
+loop155:
+	MOVLQSX      (AX), DX
+	SHLQ         $0x06, DX
+	MOVLQSX      16(AX), BX
+	MOVLQSX      8(AX), SI
+	MOVQ         x+0(FP), DI
+	MOVQ         l+8(FP), R8
+	ADDQ         R8, DX
+	MOVQ         rows+16(FP), R8
+	LEAQ         (R8)(BX*4), BX
+	MOVLQSX      4(AX), R8
+	SHLQ         $0x06, R8
+	LEAQ         (R8)(R8*2), R9
+	MOVLQSX      12(AX), R10
+	CMPQ         R10, $+4
+	JL           next157
+	MOVLQSX      (BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Z0
+	VMULPD       (DX), Z0, Z0
+	VMOVUPD      Z0, (DI)(R10*1)
+	MOVLQSX      4(BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Z1
+	VFNMADD231PD 64(DX), Z0, Z1
+	VMULPD       64(DX)(R8*1), Z1, Z1
+	VMOVUPD      Z1, (DI)(R10*1)
+	MOVLQSX      8(BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Z2
+	VFNMADD231PD 128(DX), Z0, Z2
+	VFNMADD231PD 128(DX)(R8*1), Z1, Z2
+	VMULPD       128(DX)(R8*2), Z2, Z2
+	VMOVUPD      Z2, (DI)(R10*1)
+	MOVLQSX      12(BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Z3
+	VFNMADD231PD 192(DX), Z0, Z3
+	VFNMADD231PD 192(DX)(R8*1), Z1, Z3
+	VFNMADD231PD 192(DX)(R8*2), Z2, Z3
+	VMULPD       192(DX)(R9*1), Z3, Z3
+	VMOVUPD      Z3, (DI)(R10*1)
+	ADDQ         $+256, DX
+	ADDQ         $+16, BX
+	ADDQ         $-4, SI
+	CMPQ         SI, $+1
+	JL           done159
 
-loop129:
-	MOVLQSX      4(R8), R10
+loop158:
+	MOVLQSX      (BX), R10
 	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Z0
-	VFNMADD231PD 64(DI), Z4, Z0
-	VMOVUPD      Z0, (AX)(R10*1)
-	MOVLQSX      8(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Z1
-	VFNMADD231PD 128(DI), Z4, Z1
-	VMOVUPD      Z1, (AX)(R10*1)
-	MOVLQSX      12(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Z2
-	VFNMADD231PD 192(DI), Z4, Z2
-	VMOVUPD      Z2, (AX)(R10*1)
-	MOVLQSX      16(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Z3
-	VFNMADD231PD 256(DI), Z4, Z3
-	VMOVUPD      Z3, (AX)(R10*1)
-	ADDQ         $+256, DI
-	ADDQ         $+16, R8
-	SUBQ         $+4, R9
-	CMPQ         R9, $+4
-	JGE          loop129
+	VMOVUPD      (DI)(R10*1), Z4
+	VFNMADD231PD (DX), Z0, Z4
+	VFNMADD231PD (DX)(R8*1), Z1, Z4
+	VFNMADD231PD (DX)(R8*2), Z2, Z4
+	VFNMADD231PD (DX)(R9*1), Z3, Z4
+	VMOVUPD      Z4, (DI)(R10*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop158
 
-done130:
-	CMPQ R9, $+1
-	JL   done132
+done159:
+	JMP done156
 
-loop131:
-	MOVLQSX      4(R8), R10
-	SHLQ         $0x06, R10
-	VMOVUPD      (AX)(R10*1), Z0
-	VFNMADD231PD 64(DI), Z4, Z0
-	VMOVUPD      Z0, (AX)(R10*1)
-	ADDQ         $+64, DI
-	ADDQ         $+4, R8
-	SUBQ         $+1, R9
-	CMPQ         R9, $+1
-	JGE          loop131
+next157:
+	CMPQ         R10, $+3
+	JL           next160
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z0
+	VMULPD       (DX), Z0, Z0
+	VMOVUPD      Z0, (DI)(R9*1)
+	MOVLQSX      4(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z1
+	VFNMADD231PD 64(DX), Z0, Z1
+	VMULPD       64(DX)(R8*1), Z1, Z1
+	VMOVUPD      Z1, (DI)(R9*1)
+	MOVLQSX      8(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z2
+	VFNMADD231PD 128(DX), Z0, Z2
+	VFNMADD231PD 128(DX)(R8*1), Z1, Z2
+	VMULPD       128(DX)(R8*2), Z2, Z2
+	VMOVUPD      Z2, (DI)(R9*1)
+	ADDQ         $+192, DX
+	ADDQ         $+12, BX
+	ADDQ         $-3, SI
+	CMPQ         SI, $+1
+	JL           done162
 
-done132:
-	ADDQ $+12, BX
-	DECQ SI
-	JNZ  loop128
+loop161:
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z4
+	VFNMADD231PD (DX), Z0, Z4
+	VFNMADD231PD (DX)(R8*1), Z1, Z4
+	VFNMADD231PD (DX)(R8*2), Z2, Z4
+	VMOVUPD      Z4, (DI)(R9*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop161
+
+done162:
+	JMP done156
+
+next160:
+	CMPQ         R10, $+2
+	JL           next163
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z0
+	VMULPD       (DX), Z0, Z0
+	VMOVUPD      Z0, (DI)(R9*1)
+	MOVLQSX      4(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z1
+	VFNMADD231PD 64(DX), Z0, Z1
+	VMULPD       64(DX)(R8*1), Z1, Z1
+	VMOVUPD      Z1, (DI)(R9*1)
+	ADDQ         $+128, DX
+	ADDQ         $+8, BX
+	ADDQ         $-2, SI
+	CMPQ         SI, $+1
+	JL           done165
+
+loop164:
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z4
+	VFNMADD231PD (DX), Z0, Z4
+	VFNMADD231PD (DX)(R8*1), Z1, Z4
+	VMOVUPD      Z4, (DI)(R9*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop164
+
+done165:
+	JMP done156
+
+next163:
+	CMPQ    R10, $+1
+	JL      next166
+	MOVLQSX (BX), R8
+	SHLQ    $0x06, R8
+	VMOVUPD (DI)(R8*1), Z0
+	VMULPD  (DX), Z0, Z0
+	VMOVUPD Z0, (DI)(R8*1)
+	ADDQ    $+64, DX
+	ADDQ    $+4, BX
+	ADDQ    $-1, SI
+	CMPQ    SI, $+1
+	JL      done168
+
+loop167:
+	MOVLQSX      (BX), R8
+	SHLQ         $0x06, R8
+	VMOVUPD      (DI)(R8*1), Z4
+	VFNMADD231PD (DX), Z0, Z4
+	VMOVUPD      Z4, (DI)(R8*1)
+	ADDQ         $+64, DX
+	ADDQ         $+4, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop167
+
+done168:
+	JMP done156
+
+next166:
+done156:
+	ADDQ $+44, AX
+	DECQ CX
+	JNZ  loop155
 	VZEROUPPER
 	RET
 
 // func laneBackwardAVX2(x *float64, l *float64, rows *int32, last *int32, n int, guard *float64)
 // Requires: AVX, FMA3
 TEXT ·laneBackwardAVX2(SB), NOSPLIT, $0-48
-	MOVQ   x+0(FP), AX
-	MOVQ   l+8(FP), CX
-	MOVQ   rows+16(FP), DX
-	MOVQ   last+24(FP), BX
+	MOVQ   last+24(FP), AX
+	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	MOVQ   n+32(FP), SI
+	MOVQ   n+32(FP), CX
 
-loop133:
-	MOVLQSX (BX), DI
-	SHLQ    $0x06, DI
-	ADDQ    CX, DI
-	MOVLQSX 4(BX), R8
-	LEAQ    (DX)(R8*4), R8
-	MOVLQSX 8(BX), R9
-	MOVLQSX (R8), R10
+loop169:
+	MOVLQSX (AX), DX
+	SHLQ    $0x06, DX
+	MOVLQSX 16(AX), BX
+	MOVLQSX 8(AX), SI
+	MOVQ    x+0(FP), DI
+	MOVQ    l+8(FP), R8
+	ADDQ    R8, DX
+	MOVQ    rows+16(FP), R8
+	LEAQ    (R8)(BX*4), BX
+	MOVLQSX 4(AX), R8
+	SHLQ    $0x06, R8
+	LEAQ    (R8)(R8*2), R9
+	MOVLQSX 12(AX), R10
+	CMPQ    R10, $+4
+	JL      next171
+	MOVLQSX (BX), R10
 	SHLQ    $0x06, R10
-	VMOVUPD (DI), Y5
-	VMOVUPD (AX)(R10*1), Y0
-	VXORPD  Y1, Y1, Y1
-	VXORPD  Y2, Y2, Y2
-	VXORPD  Y3, Y3, Y3
-	CMPQ    R9, $+4
-	JL      done135
+	VMOVUPD (DI)(R10*1), Y0
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	VMOVUPD (DI)(R10*1), Y1
+	MOVLQSX 8(BX), R10
+	SHLQ    $0x06, R10
+	VMOVUPD (DI)(R10*1), Y2
+	MOVLQSX 12(BX), R10
+	SHLQ    $0x06, R10
+	VMOVUPD (DI)(R10*1), Y3
+	MOVQ    SI, R10
+	SHLQ    $0x06, R10
+	ADDQ    R10, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-4, SI
+	CMPQ    SI, $+1
+	JL      done173
 
-loop134:
-	MOVLQSX      4(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Y4
-	VFNMADD231PD 64(DI), Y4, Y0
-	MOVLQSX      8(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Y4
-	VFNMADD231PD 128(DI), Y4, Y1
-	MOVLQSX      12(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Y4
-	VFNMADD231PD 192(DI), Y4, Y2
-	MOVLQSX      16(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Y4
-	VFNMADD231PD 256(DI), Y4, Y3
-	ADDQ         $+256, DI
-	ADDQ         $+16, R8
-	SUBQ         $+4, R9
-	CMPQ         R9, $+4
-	JGE          loop134
+loop172:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Y4
+	VFNMADD231PD (DX), Y4, Y0
+	VFNMADD231PD (DX)(R8*1), Y4, Y1
+	VFNMADD231PD (DX)(R8*2), Y4, Y2
+	VFNMADD231PD (DX)(R9*1), Y4, Y3
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop172
 
-done135:
-	CMPQ R9, $+1
-	JL   done137
+done173:
+	VMULPD       -64(DX)(R9*1), Y3, Y3
+	MOVLQSX      -4(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Y3, (DI)(SI*1)
+	VFNMADD231PD -64(DX)(R8*2), Y3, Y2
+	VFNMADD231PD -64(DX)(R8*1), Y3, Y1
+	VFNMADD231PD -64(DX), Y3, Y0
+	VFMADD231PD  Y5, Y3, Y6
+	VMULPD       -128(DX)(R8*2), Y2, Y2
+	MOVLQSX      -8(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Y2, (DI)(SI*1)
+	VFNMADD231PD -128(DX)(R8*1), Y2, Y1
+	VFNMADD231PD -128(DX), Y2, Y0
+	VFMADD231PD  Y5, Y2, Y6
+	VMULPD       -192(DX)(R8*1), Y1, Y1
+	MOVLQSX      -12(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Y1, (DI)(SI*1)
+	VFNMADD231PD -192(DX), Y1, Y0
+	VFMADD231PD  Y5, Y1, Y6
+	VMULPD       -256(DX), Y0, Y0
+	MOVLQSX      -16(BX), DX
+	SHLQ         $0x06, DX
+	VMOVUPD      Y0, (DI)(DX*1)
+	VFMADD231PD  Y5, Y0, Y6
+	JMP          done170
 
-loop136:
-	MOVLQSX      4(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Y4
-	VFNMADD231PD 64(DI), Y4, Y0
-	ADDQ         $+64, DI
-	ADDQ         $+4, R8
-	SUBQ         $+1, R9
-	CMPQ         R9, $+1
-	JGE          loop136
+next171:
+	CMPQ    R10, $+3
+	JL      next174
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Y0
+	MOVLQSX 4(BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Y1
+	MOVLQSX 8(BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Y2
+	MOVQ    SI, R9
+	SHLQ    $0x06, R9
+	ADDQ    R9, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-3, SI
+	CMPQ    SI, $+1
+	JL      done176
 
-done137:
-	VADDPD      Y3, Y2, Y2
-	VADDPD      Y1, Y2, Y2
-	VADDPD      Y2, Y0, Y0
-	VMULPD      Y5, Y0, Y0
-	VMOVUPD     Y0, (AX)(R10*1)
-	VFMADD231PD Y6, Y0, Y7
-	ADDQ        $-12, BX
-	DECQ        SI
-	JNZ         loop133
-	MOVQ        guard+40(FP), AX
-	VMOVUPD     Y7, (AX)
+loop175:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y4
+	VFNMADD231PD (DX), Y4, Y0
+	VFNMADD231PD (DX)(R8*1), Y4, Y1
+	VFNMADD231PD (DX)(R8*2), Y4, Y2
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop175
+
+done176:
+	VMULPD       -64(DX)(R8*2), Y2, Y2
+	MOVLQSX      -4(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Y2, (DI)(SI*1)
+	VFNMADD231PD -64(DX)(R8*1), Y2, Y1
+	VFNMADD231PD -64(DX), Y2, Y0
+	VFMADD231PD  Y5, Y2, Y6
+	VMULPD       -128(DX)(R8*1), Y1, Y1
+	MOVLQSX      -8(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Y1, (DI)(SI*1)
+	VFNMADD231PD -128(DX), Y1, Y0
+	VFMADD231PD  Y5, Y1, Y6
+	VMULPD       -192(DX), Y0, Y0
+	MOVLQSX      -12(BX), DX
+	SHLQ         $0x06, DX
+	VMOVUPD      Y0, (DI)(DX*1)
+	VFMADD231PD  Y5, Y0, Y6
+	JMP          done170
+
+next174:
+	CMPQ    R10, $+2
+	JL      next177
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Y0
+	MOVLQSX 4(BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Y1
+	MOVQ    SI, R9
+	SHLQ    $0x06, R9
+	ADDQ    R9, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-2, SI
+	CMPQ    SI, $+1
+	JL      done179
+
+loop178:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Y4
+	VFNMADD231PD (DX), Y4, Y0
+	VFNMADD231PD (DX)(R8*1), Y4, Y1
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop178
+
+done179:
+	VMULPD       -64(DX)(R8*1), Y1, Y1
+	MOVLQSX      -4(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Y1, (DI)(SI*1)
+	VFNMADD231PD -64(DX), Y1, Y0
+	VFMADD231PD  Y5, Y1, Y6
+	VMULPD       -128(DX), Y0, Y0
+	MOVLQSX      -8(BX), DX
+	SHLQ         $0x06, DX
+	VMOVUPD      Y0, (DI)(DX*1)
+	VFMADD231PD  Y5, Y0, Y6
+	JMP          done170
+
+next177:
+	CMPQ    R10, $+1
+	JL      next180
+	MOVLQSX (BX), R8
+	SHLQ    $0x06, R8
+	VMOVUPD (DI)(R8*1), Y0
+	MOVQ    SI, R8
+	SHLQ    $0x06, R8
+	ADDQ    R8, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-1, SI
+	CMPQ    SI, $+1
+	JL      done182
+
+loop181:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R8
+	SHLQ         $0x06, R8
+	VMOVUPD      (DI)(R8*1), Y4
+	VFNMADD231PD (DX), Y4, Y0
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop181
+
+done182:
+	VMULPD      -64(DX), Y0, Y0
+	MOVLQSX     -4(BX), DX
+	SHLQ        $0x06, DX
+	VMOVUPD     Y0, (DI)(DX*1)
+	VFMADD231PD Y5, Y0, Y6
+	JMP         done170
+
+next180:
+done170:
+	ADDQ    $-44, AX
+	DECQ    CX
+	JNZ     loop169
+	MOVQ    guard+40(FP), AX
+	VMOVUPD Y6, (AX)
 	VZEROUPPER
 	RET
 
 // func laneBackwardAVX512(x *float64, l *float64, rows *int32, last *int32, n int, guard *float64)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·laneBackwardAVX512(SB), NOSPLIT, $0-48
-	MOVQ   x+0(FP), AX
-	MOVQ   l+8(FP), CX
-	MOVQ   rows+16(FP), DX
-	MOVQ   last+24(FP), BX
+	MOVQ   last+24(FP), AX
+	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	MOVQ   n+32(FP), SI
+	MOVQ   n+32(FP), CX
 
-loop138:
-	MOVLQSX (BX), DI
-	SHLQ    $0x06, DI
-	ADDQ    CX, DI
-	MOVLQSX 4(BX), R8
-	LEAQ    (DX)(R8*4), R8
-	MOVLQSX 8(BX), R9
-	MOVLQSX (R8), R10
+loop183:
+	MOVLQSX (AX), DX
+	SHLQ    $0x06, DX
+	MOVLQSX 16(AX), BX
+	MOVLQSX 8(AX), SI
+	MOVQ    x+0(FP), DI
+	MOVQ    l+8(FP), R8
+	ADDQ    R8, DX
+	MOVQ    rows+16(FP), R8
+	LEAQ    (R8)(BX*4), BX
+	MOVLQSX 4(AX), R8
+	SHLQ    $0x06, R8
+	LEAQ    (R8)(R8*2), R9
+	MOVLQSX 12(AX), R10
+	CMPQ    R10, $+4
+	JL      next185
+	MOVLQSX (BX), R10
 	SHLQ    $0x06, R10
-	VMOVUPD (DI), Z5
-	VMOVUPD (AX)(R10*1), Z0
-	VXORPD  Z1, Z1, Z1
-	VXORPD  Z2, Z2, Z2
-	VXORPD  Z3, Z3, Z3
-	CMPQ    R9, $+4
-	JL      done140
+	VMOVUPD (DI)(R10*1), Z0
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	VMOVUPD (DI)(R10*1), Z1
+	MOVLQSX 8(BX), R10
+	SHLQ    $0x06, R10
+	VMOVUPD (DI)(R10*1), Z2
+	MOVLQSX 12(BX), R10
+	SHLQ    $0x06, R10
+	VMOVUPD (DI)(R10*1), Z3
+	MOVQ    SI, R10
+	SHLQ    $0x06, R10
+	ADDQ    R10, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-4, SI
+	CMPQ    SI, $+1
+	JL      done187
 
-loop139:
-	MOVLQSX      4(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Z4
-	VFNMADD231PD 64(DI), Z4, Z0
-	MOVLQSX      8(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Z4
-	VFNMADD231PD 128(DI), Z4, Z1
-	MOVLQSX      12(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Z4
-	VFNMADD231PD 192(DI), Z4, Z2
-	MOVLQSX      16(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Z4
-	VFNMADD231PD 256(DI), Z4, Z3
-	ADDQ         $+256, DI
-	ADDQ         $+16, R8
-	SUBQ         $+4, R9
-	CMPQ         R9, $+4
-	JGE          loop139
+loop186:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R10
+	SHLQ         $0x06, R10
+	VMOVUPD      (DI)(R10*1), Z4
+	VFNMADD231PD (DX), Z4, Z0
+	VFNMADD231PD (DX)(R8*1), Z4, Z1
+	VFNMADD231PD (DX)(R8*2), Z4, Z2
+	VFNMADD231PD (DX)(R9*1), Z4, Z3
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop186
 
-done140:
-	CMPQ R9, $+1
-	JL   done142
+done187:
+	VMULPD       -64(DX)(R9*1), Z3, Z3
+	MOVLQSX      -4(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Z3, (DI)(SI*1)
+	VFNMADD231PD -64(DX)(R8*2), Z3, Z2
+	VFNMADD231PD -64(DX)(R8*1), Z3, Z1
+	VFNMADD231PD -64(DX), Z3, Z0
+	VFMADD231PD  Z5, Z3, Z6
+	VMULPD       -128(DX)(R8*2), Z2, Z2
+	MOVLQSX      -8(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Z2, (DI)(SI*1)
+	VFNMADD231PD -128(DX)(R8*1), Z2, Z1
+	VFNMADD231PD -128(DX), Z2, Z0
+	VFMADD231PD  Z5, Z2, Z6
+	VMULPD       -192(DX)(R8*1), Z1, Z1
+	MOVLQSX      -12(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Z1, (DI)(SI*1)
+	VFNMADD231PD -192(DX), Z1, Z0
+	VFMADD231PD  Z5, Z1, Z6
+	VMULPD       -256(DX), Z0, Z0
+	MOVLQSX      -16(BX), DX
+	SHLQ         $0x06, DX
+	VMOVUPD      Z0, (DI)(DX*1)
+	VFMADD231PD  Z5, Z0, Z6
+	JMP          done184
 
-loop141:
-	MOVLQSX      4(R8), R11
-	SHLQ         $0x06, R11
-	VMOVUPD      (AX)(R11*1), Z4
-	VFNMADD231PD 64(DI), Z4, Z0
-	ADDQ         $+64, DI
-	ADDQ         $+4, R8
-	SUBQ         $+1, R9
-	CMPQ         R9, $+1
-	JGE          loop141
+next185:
+	CMPQ    R10, $+3
+	JL      next188
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Z0
+	MOVLQSX 4(BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Z1
+	MOVLQSX 8(BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Z2
+	MOVQ    SI, R9
+	SHLQ    $0x06, R9
+	ADDQ    R9, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-3, SI
+	CMPQ    SI, $+1
+	JL      done190
 
-done142:
-	VADDPD      Z3, Z2, Z2
-	VADDPD      Z1, Z2, Z2
-	VADDPD      Z2, Z0, Z0
-	VMULPD      Z5, Z0, Z0
-	VMOVUPD     Z0, (AX)(R10*1)
-	VFMADD231PD Z6, Z0, Z7
-	ADDQ        $-12, BX
-	DECQ        SI
-	JNZ         loop138
-	MOVQ        guard+40(FP), AX
-	VMOVUPD     Z7, (AX)
+loop189:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z4
+	VFNMADD231PD (DX), Z4, Z0
+	VFNMADD231PD (DX)(R8*1), Z4, Z1
+	VFNMADD231PD (DX)(R8*2), Z4, Z2
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop189
+
+done190:
+	VMULPD       -64(DX)(R8*2), Z2, Z2
+	MOVLQSX      -4(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Z2, (DI)(SI*1)
+	VFNMADD231PD -64(DX)(R8*1), Z2, Z1
+	VFNMADD231PD -64(DX), Z2, Z0
+	VFMADD231PD  Z5, Z2, Z6
+	VMULPD       -128(DX)(R8*1), Z1, Z1
+	MOVLQSX      -8(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Z1, (DI)(SI*1)
+	VFNMADD231PD -128(DX), Z1, Z0
+	VFMADD231PD  Z5, Z1, Z6
+	VMULPD       -192(DX), Z0, Z0
+	MOVLQSX      -12(BX), DX
+	SHLQ         $0x06, DX
+	VMOVUPD      Z0, (DI)(DX*1)
+	VFMADD231PD  Z5, Z0, Z6
+	JMP          done184
+
+next188:
+	CMPQ    R10, $+2
+	JL      next191
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Z0
+	MOVLQSX 4(BX), R9
+	SHLQ    $0x06, R9
+	VMOVUPD (DI)(R9*1), Z1
+	MOVQ    SI, R9
+	SHLQ    $0x06, R9
+	ADDQ    R9, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-2, SI
+	CMPQ    SI, $+1
+	JL      done193
+
+loop192:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      (DI)(R9*1), Z4
+	VFNMADD231PD (DX), Z4, Z0
+	VFNMADD231PD (DX)(R8*1), Z4, Z1
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop192
+
+done193:
+	VMULPD       -64(DX)(R8*1), Z1, Z1
+	MOVLQSX      -4(BX), SI
+	SHLQ         $0x06, SI
+	VMOVUPD      Z1, (DI)(SI*1)
+	VFNMADD231PD -64(DX), Z1, Z0
+	VFMADD231PD  Z5, Z1, Z6
+	VMULPD       -128(DX), Z0, Z0
+	MOVLQSX      -8(BX), DX
+	SHLQ         $0x06, DX
+	VMOVUPD      Z0, (DI)(DX*1)
+	VFMADD231PD  Z5, Z0, Z6
+	JMP          done184
+
+next191:
+	CMPQ    R10, $+1
+	JL      next194
+	MOVLQSX (BX), R8
+	SHLQ    $0x06, R8
+	VMOVUPD (DI)(R8*1), Z0
+	MOVQ    SI, R8
+	SHLQ    $0x06, R8
+	ADDQ    R8, DX
+	LEAQ    (BX)(SI*4), BX
+	ADDQ    $-1, SI
+	CMPQ    SI, $+1
+	JL      done196
+
+loop195:
+	ADDQ         $-64, DX
+	ADDQ         $-4, BX
+	MOVLQSX      (BX), R8
+	SHLQ         $0x06, R8
+	VMOVUPD      (DI)(R8*1), Z4
+	VFNMADD231PD (DX), Z4, Z0
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          loop195
+
+done196:
+	VMULPD      -64(DX), Z0, Z0
+	MOVLQSX     -4(BX), DX
+	SHLQ        $0x06, DX
+	VMOVUPD     Z0, (DI)(DX*1)
+	VFMADD231PD Z5, Z0, Z6
+	JMP         done184
+
+next194:
+done184:
+	ADDQ    $-44, AX
+	DECQ    CX
+	JNZ     loop183
+	MOVQ    guard+40(FP), AX
+	VMOVUPD Z6, (AX)
 	VZEROUPPER
 	RET

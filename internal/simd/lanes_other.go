@@ -6,16 +6,9 @@ func interleave([]Vec, *[Width][]float64) int   { return 0 }
 func deinterleave(*[Width][]float64, []Vec) int { return 0 }
 func laneScatter(dst, src []Vec, terms []Term)  { laneScatterGo(dst, src, terms) }
 
-func laneUpdate(target []Vec, ld int, l []Vec, maps []int32, updates []Update) {
-	laneUpdateGo(target, ld, l, maps, updates)
+func (p *LaneProgram) factor(l, inputs, x, diagonal []Vec, sums *LaneSums) {
+	p.factorGo(l, inputs, x, diagonal, sums)
 }
 
-func laneFactor(block []Vec, ld, rows int, diagonal []Vec, growth *Vec) {
-	laneFactorGo(block, ld, rows, diagonal, growth)
-}
-
-func laneForward(x, l []Vec, rows []int32, cols []Column) { laneForwardGo(x, l, rows, cols) }
-
-func laneBackward(x, l []Vec, rows []int32, cols []Column, guard *Vec) {
-	laneBackwardGo(x, l, rows, cols, guard)
-}
+func (p *LaneProgram) forward(x, l []Vec)              { p.forwardGo(x, l) }
+func (p *LaneProgram) backward(x, l []Vec, guard *Vec) { p.backwardGo(x, l, guard) }

@@ -47,89 +47,78 @@ func TestLaneScatter(t *testing.T) {
 	})
 }
 
-func TestLaneUpdate(t *testing.T) {
-	eachLevel(t, func(t *testing.T, rng *rand.Rand) {
-		const size, ld = 20, 21
-		for range 200 {
-			l, got := randomVecs(rng, 150), randomVecs(rng, size*ld)
-			var maps []int32
-			updates := make([]Update, 1+rng.IntN(3))
-			for i := range updates {
-				rows := 1 + rng.Int32N(size)
-				updates[i] = Update{
-					Source: rng.Int32N(9), Stride: rows + rng.Int32N(3), Depth: 1 + rng.Int32N(5),
-					Map: int32(len(maps)), Rows: rows, Cols: 1 + rng.Int32N(rows),
-				}
-				for _, row := range slices.Sorted(slices.Values(rng.Perm(size)[:rows])) {
-					maps = append(maps, int32(row))
-				}
-			}
-			want := slices.Clone(got)
-			LaneUpdate(got, ld, l, maps, updates)
-			laneUpdateGo(want, ld, l, maps, updates)
-			checkClose(t, "LaneUpdate", Floats(got), Floats(want), 1e-14)
+// randomProgram has panels of random shapes, each updated by random parts of the
+// first. Input 0 is added to every diagonal entry, and input 1 to the last.
+func randomProgram(rng *rand.Rand, unknowns int) (p *LaneProgram, storage int32) {
+	p = &LaneProgram{}
+	for panel := range 4 {
+		height := 1 + rng.Int32N(int32(unknowns))
+		cols, ld, rows := 1+rng.Int32N(min(height, 10)), height+rng.Int32N(2), int32(len(p.Rows))
+		for _, i := range rng.Perm(unknowns)[:height] {
+			p.Rows = append(p.Rows, int32(i))
 		}
-	})
-}
-
-func TestLaneFactor(t *testing.T) {
-	eachLevel(t, func(t *testing.T, rng *rand.Rand) {
-		const badLane = 5
-		for cols := 1; cols <= FactorCols; cols++ {
-			for rows := cols; rows < cols+4; rows++ {
-				ld := rows + 1
-				got, diagonal := randomVecs(rng, cols*ld), randomVecs(rng, cols)
-				for j := range cols {
-					for k := range Width {
-						got[j*ld+j][k] += 20
-					}
-				}
-				want, bad := slices.Clone(got), slices.Clone(got)
-				var gotGrowth, wantGrowth, badGrowth Vec
-				LaneFactor(got, ld, rows, diagonal, &gotGrowth)
-				laneFactorGo(want, ld, rows, diagonal, &wantGrowth)
-				checkClose(t, "factor", Floats(got), Floats(want), 1e-14)
-				checkClose(t, "growth", gotGrowth[:], wantGrowth[:], 1e-14)
-
-				bad[(cols-1)*ld+cols-1][badLane] = -1
-				LaneFactor(bad, ld, rows, diagonal, &badGrowth)
-				for k, g := range badGrowth {
-					if math.IsNaN(g) != (k == badLane) {
-						t.Fatalf("growth is %g in lane %d with a negative pivot in lane %d", g, k, badLane)
-					}
-				}
+		s := Strip{Opens: cols, FirstTerm: int32(len(p.Terms)), FirstUpdate: int32(len(p.Updates))}
+		for j := range cols {
+			p.Terms = append(p.Terms, Term{Dst: j*ld + j, Weight: 1})
+			for range rng.IntN(5) {
+				p.Terms = append(p.Terms, Term{Dst: j*ld + j + rng.Int32N(height-j), Src: 2 + rng.Int32N(3), Weight: rng.NormFloat64()})
 			}
 		}
-	})
+		if panel == 3 {
+			p.Terms = append(p.Terms, Term{Dst: (cols - 1) * (ld + 1), Src: 1, Weight: 1})
+		}
+		for range min(panel, 1) * rng.IntN(4) {
+			source := p.Strips[0]
+			u := Update{Stride: source.Stride, Depth: 1 + rng.Int32N(source.Opens), Map: int32(len(p.Maps)), Rows: 1 + rng.Int32N(min(height, source.Height))}
+			for _, row := range slices.Sorted(slices.Values(rng.Perm(int(height))[:u.Rows])) {
+				if p.Maps = append(p.Maps, int32(row)); row < int(cols) {
+					u.Cols++
+				}
+			}
+			if u.Cols > 0 {
+				p.Updates = append(p.Updates, u)
+			}
+		}
+		s.Terms, s.Updates = int32(len(p.Terms))-s.FirstTerm, int32(len(p.Updates))-s.FirstUpdate
+		for j := int32(0); j < cols; j += StripWidth {
+			s.Block, s.Stride, s.Height, s.Width, s.Rows, s.Column = storage+j*ld+j, ld, height-j, min(StripWidth, cols-j), rows+j, j
+			p.Strips, s = append(p.Strips, s), Strip{}
+		}
+		storage += cols * ld
+	}
+	return p, storage
 }
 
-func TestLaneSubstitution(t *testing.T) {
+func TestLaneProgramsMatchTheirTwins(t *testing.T) {
 	eachLevel(t, func(t *testing.T, rng *rand.Rand) {
-		const n = 13
-		var rows []int32
-		for _, i := range rng.Perm(n) {
-			rows = append(rows, int32(i))
-		}
-		l, cols := randomVecs(rng, n*n), make([]Column, n)
-		for j := range int32(n) {
-			cols[j] = Column{Diagonal: j*n + j, Rows: j, Count: n - 1 - j}
-		}
-		got := randomVecs(rng, n)
-		want := slices.Clone(got)
-		LaneForward(got, l, rows, cols)
-		laneForwardGo(want, l, rows, cols)
-		checkClose(t, "LaneForward", Floats(got), Floats(want), 1e-11)
+		const unknowns, badLane = 21, 5
+		for range 300 {
+			p, storage := randomProgram(rng, unknowns)
+			inputs, l, x, diagonal := randomVecs(rng, 5), randomVecs(rng, int(storage+LaneSlack)), randomVecs(rng, unknowns), randomVecs(rng, 10)
+			for k := range Width {
+				inputs[0][k] += 100
+			}
+			wantL, wantX, separateX := slices.Clone(l), slices.Clone(x), slices.Clone(x)
+			var want LaneSums
+			p.factorGo(wantL, inputs, wantX, diagonal, &want)
+			got := p.Factor(l, inputs, x, diagonal)
+			checkClose(t, "factor", Floats(l[:storage]), Floats(wantL[:storage]), 1e-14)
+			checkClose(t, "sums", Floats([]Vec{got.Growth, got.Trace}), Floats([]Vec{want.Growth, want.Trace}), 1e-14)
+			checkClose(t, "fused substitution", Floats(x), Floats(wantX), 1e-14)
+			p.Forward(separateX, l)
+			checkClose(t, "Forward", Floats(separateX), Floats(x), 0)
 
-		copy(got, want)
-		guard := LaneBackward(got, l, rows, cols)
-		laneBackwardGo(want, l, rows, cols, new(Vec))
-		checkClose(t, "LaneBackward", Floats(got), Floats(want), 1e-11)
-		checkClose(t, "guard", guard[:], make([]float64, Width), 0)
+			guard := p.Backward(x, l)
+			p.backwardGo(wantX, l, new(Vec))
+			checkClose(t, "Backward", Floats(x), Floats(wantX), 1e-14)
+			checkClose(t, "guard", guard[:], make([]float64, Width), 0)
 
-		got[3][6] = math.Inf(1)
-		for k, g := range LaneBackward(got, l, rows, cols) {
-			if math.IsNaN(g) != (k == 6) {
-				t.Errorf("guard is %g in lane %d with an infinity in lane 6", g, k)
+			x[p.Rows[0]][badLane], inputs[1][badLane] = math.Inf(1), -1000
+			guard = p.Backward(x, l)
+			for k, growth := range p.Factor(l, inputs, x, diagonal).Growth {
+				if math.IsNaN(growth) != (k == badLane) || math.IsNaN(guard[k]) != (k == badLane) {
+					t.Fatalf("lane %d has growth %g and guard %g, when lane %d is bad", k, growth, guard[k], badLane)
+				}
 			}
 		}
 	})

@@ -29,6 +29,23 @@ func Rotate(x, y []Vec, cos, sin float64) {
 	rotate(Floats(x), Floats(y), cos, sin)
 }
 
+// AllAbove reports whether every entry is finite and above the bound, which is
+// below the largest number.
+func AllAbove(x []float64, bound float64) bool {
+	const top = math.MaxFloat64
+	lows := Vec{top, top, top, top, top, top, top, top}
+	return allAboveGo(x[least(&lows, x):], bound) && allAboveGo(lows[:], bound)
+}
+
+func allAboveGo(x []float64, bound float64) bool {
+	for _, v := range x {
+		if !(v > bound && v <= math.MaxFloat64) {
+			return false
+		}
+	}
+	return true
+}
+
 func expGo(dst, x []float64) {
 	for i, v := range x {
 		dst[i] = math.Exp(v)

@@ -15,3 +15,9 @@ func rotateAVX2(x *float64, y *float64, n int, cos float64, sin float64)
 
 //go:noescape
 func rotateAVX512(x *float64, y *float64, n int, cos float64, sin float64)
+
+//go:noescape
+func leastAVX2(dst *float64, src *float64, n int)
+
+//go:noescape
+func leastAVX512(dst *float64, src *float64, n int)

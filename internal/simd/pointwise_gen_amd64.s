@@ -251,3 +251,85 @@ loop7:
 done8:
 	VZEROUPPER
 	RET
+
+// func leastAVX2(dst *float64, src *float64, n int)
+// Requires: AVX, FMA3
+TEXT ·leastAVX2(SB), NOSPLIT, $0-24
+	MOVQ    dst+0(FP), AX
+	MOVQ    src+8(FP), CX
+	VXORPD  Y8, Y8, Y8
+	VMOVUPD (AX), Y0
+	VXORPD  Y4, Y4, Y4
+	VMOVUPD (AX), Y1
+	VXORPD  Y5, Y5, Y5
+	VMOVUPD (AX), Y2
+	VXORPD  Y6, Y6, Y6
+	VMOVUPD (AX), Y3
+	VXORPD  Y7, Y7, Y7
+	MOVQ    n+16(FP), DX
+	CMPQ    DX, $+16
+	JL      done10
+
+loop9:
+	VMOVUPD     (CX), Y9
+	VMINPD      Y9, Y0, Y0
+	VFMADD231PD Y8, Y9, Y4
+	VMOVUPD     32(CX), Y9
+	VMINPD      Y9, Y1, Y1
+	VFMADD231PD Y8, Y9, Y5
+	VMOVUPD     64(CX), Y9
+	VMINPD      Y9, Y2, Y2
+	VFMADD231PD Y8, Y9, Y6
+	VMOVUPD     96(CX), Y9
+	VMINPD      Y9, Y3, Y3
+	VFMADD231PD Y8, Y9, Y7
+	ADDQ        $+128, CX
+	SUBQ        $+16, DX
+	CMPQ        DX, $+16
+	JGE         loop9
+
+done10:
+	VMINPD  Y1, Y0, Y0
+	VADDPD  Y5, Y4, Y4
+	VMINPD  Y2, Y0, Y0
+	VADDPD  Y6, Y4, Y4
+	VMINPD  Y3, Y0, Y0
+	VADDPD  Y7, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD Y0, (AX)
+	VZEROUPPER
+	RET
+
+// func leastAVX512(dst *float64, src *float64, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·leastAVX512(SB), NOSPLIT, $0-24
+	MOVQ    dst+0(FP), AX
+	MOVQ    src+8(FP), CX
+	VXORPD  Z8, Z8, Z8
+	VMOVUPD (AX), Z0
+	VXORPD  Z4, Z4, Z4
+	VMOVUPD (AX), Z1
+	VXORPD  Z5, Z5, Z5
+	MOVQ    n+16(FP), DX
+	CMPQ    DX, $+16
+	JL      done12
+
+loop11:
+	VMOVUPD     (CX), Z9
+	VMINPD      Z9, Z0, Z0
+	VFMADD231PD Z8, Z9, Z4
+	VMOVUPD     64(CX), Z9
+	VMINPD      Z9, Z1, Z1
+	VFMADD231PD Z8, Z9, Z5
+	ADDQ        $+128, CX
+	SUBQ        $+16, DX
+	CMPQ        DX, $+16
+	JGE         loop11
+
+done12:
+	VMINPD  Z1, Z0, Z0
+	VADDPD  Z5, Z4, Z4
+	VADDPD  Z4, Z0, Z0
+	VMOVUPD Z0, (AX)
+	VZEROUPPER
+	RET

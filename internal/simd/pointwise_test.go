@@ -55,3 +55,22 @@ func BenchmarkExp(b *testing.B) {
 		Exp(dst, x)
 	}
 }
+
+func TestAllAboveFindsEachBadEntry(t *testing.T) {
+	eachLevel(t, func(t *testing.T, rng *rand.Rand) {
+		for n := range 70 {
+			x := unaligned(rng, n)
+			if !AllAbove(x, -10) {
+				t.Fatalf("%v is refused", x)
+			}
+			for i, good := range x {
+				for _, x[i] = range []float64{-10, math.Inf(-1), math.Inf(1), math.NaN()} {
+					if AllAbove(x, -10) {
+						t.Fatalf("%g passes as entry %d of %d", x[i], i, n)
+					}
+				}
+				x[i] = good
+			}
+		}
+	})
+}

@@ -34,8 +34,8 @@ func NewFactor(layout *Layout) *Factor {
 	return &Factor{
 		layout:   layout,
 		l:        memory.Make[float64](layout.storage),
-		diagonal: make([]float64, layout.n),
-		local:    make([]int32, layout.n),
+		diagonal: memory.Make[float64](layout.n),
+		local:    memory.Make[int32](layout.n),
 		places:   make([]int32, layout.maxRows),
 		product:  make([]float64, max(layout.maxRows*min(layout.maxRows, maxCols), 2*layout.n)),
 	}

@@ -10,13 +10,9 @@ import (
 // A LanePlan is a layout with all index arithmetic done in advance, for the
 // kernels that factor one system per lane. It is safe for concurrent use.
 type LanePlan struct {
-	layout   *Layout
-	updates  []simd.Update // Map points into maps
-	maps     []int32       // starts with 0, 1, 2, ... for updates within a panel
-	columns  []simd.Column
-	terms    []simd.Term // from the inputs into each panel
-	termEnds []int       // by panel
-	roots    []int32     // where the last pivot of each connected part is
+	layout  *Layout
+	program simd.LaneProgram // whose maps start with 0, 1, 2, ... for updates within a panel
+	roots   []int32          // where the last pivot of each connected part is
 }
 
 // A ValueMap is a sparse matrix that turns the inputs of a system into the
@@ -29,112 +25,97 @@ type ValueMap struct {
 // NewLanePlan returns the plan that assembles matrices through the given map
 // straight into their factors.
 func NewLanePlan(layout *Layout, values ValueMap) *LanePlan {
-	size := layout.maxRows
-	for _, u := range layout.updates {
-		size += int(u.Rows)
-	}
-	plan := &LanePlan{
-		layout:   layout,
-		updates:  make([]simd.Update, 0, len(layout.updates)),
-		maps:     make([]int32, layout.maxRows, size),
-		columns:  make([]simd.Column, 0, layout.n),
-		terms:    make([]simd.Term, 0, max(len(layout.entries), len(values.Inputs)*2/3)),
-		termEnds: make([]int, len(layout.panels)),
-	}
-	for i := range plan.maps {
-		plan.maps[i] = int32(i)
-	}
+	plan := &LanePlan{layout: layout, program: emptyProgram(layout, values)}
+	program := &plan.program
 	local := make([]int32, layout.n)
 	for s := range layout.panels {
 		p := &layout.panels[s]
+		strip := simd.Strip{Opens: p.cols, FirstTerm: int32(len(program.Terms)), FirstUpdate: int32(len(program.Updates))}
+		for _, e := range layout.entries[p.entries.from:p.entries.to] {
+			program.Terms = values.appendTerms(program.Terms, e)
+		}
+		strip.Terms = int32(len(program.Terms)) - strip.FirstTerm
 		layout.number(local, p)
 		for _, u := range layout.updates[p.updates.from:p.updates.to] {
 			rows := layout.rows[u.Map:][:u.Rows]
-			u.Map = int32(len(plan.maps))
+			u.Map = int32(len(program.Maps))
 			for _, r := range rows {
-				plan.maps = append(plan.maps, local[r])
+				program.Maps = append(program.Maps, local[r])
 			}
-			plan.updates = append(plan.updates, u)
+			program.Updates = append(program.Updates, u)
 		}
-		for j := range p.cols {
-			row := p.rows.from + j
-			plan.columns = append(plan.columns, simd.Column{Diagonal: p.offset + j*p.ld + j, Rows: row, Count: p.rows.to - row - 1})
-		}
-		for _, e := range layout.entries[p.entries.from:p.entries.to] {
-			if values.Start == nil {
-				plan.terms = append(plan.terms, simd.Term{Dst: e.place, Src: e.value, Weight: 1})
-				continue
+		for j := int32(0); j < p.cols; j += simd.StripWidth {
+			strip.Block, strip.Stride, strip.Rows, strip.Column = p.offset+j*p.ld+j, p.ld, p.rows.from+j, j
+			strip.Height, strip.Width = p.rows.to-strip.Rows, min(simd.StripWidth, p.cols-j)
+			if j > 0 {
+				program.Updates = append(program.Updates, simd.Update{Source: p.offset + j, Stride: p.ld, Depth: j, Rows: strip.Height, Cols: strip.Width})
 			}
-			for k := values.Start[e.value]; k < values.Start[e.value+1]; k++ {
-				plan.terms = append(plan.terms, simd.Term{Dst: e.place, Src: values.Inputs[k], Weight: values.Weights[k]})
-			}
+			strip.Updates = int32(len(program.Updates)) - strip.FirstUpdate
+			program.Strips = append(program.Strips, strip)
+			strip = simd.Strip{FirstUpdate: int32(len(program.Updates))}
 		}
-		plan.termEnds[s] = len(plan.terms)
-		if last := plan.columns[len(plan.columns)-1]; last.Count == 0 {
-			plan.roots = append(plan.roots, last.Diagonal)
+		if p.rows.len() == int(p.cols) {
+			plan.roots = append(plan.roots, p.offset+(p.cols-1)*(p.ld+1))
 		}
 	}
 	return plan
 }
 
+// emptyProgram returns a program with just enough room.
+func emptyProgram(layout *Layout, values ValueMap) simd.LaneProgram {
+	strips, terms, maps := 0, len(layout.entries), layout.maxRows
+	for _, p := range layout.panels {
+		strips += int(p.cols+simd.StripWidth-1) / simd.StripWidth
+	}
+	if values.Start != nil {
+		for _, e := range layout.entries {
+			terms += int(values.Start[e.value+1]-values.Start[e.value]) - 1
+		}
+	}
+	for _, u := range layout.updates {
+		maps += int(u.Rows)
+	}
+	program := simd.LaneProgram{
+		Strips:  memory.Make[simd.Strip](strips)[:0],
+		Terms:   memory.Make[simd.Term](terms)[:0],
+		Updates: memory.Make[simd.Update](len(layout.updates) + strips - len(layout.panels))[:0],
+		Rows:    layout.rows,
+		Maps:    memory.Make[int32](maps)[:layout.maxRows],
+	}
+	for i := range program.Maps {
+		program.Maps[i] = int32(i)
+	}
+	return program
+}
+
+func (m *ValueMap) appendTerms(terms []simd.Term, e entry) []simd.Term {
+	if m.Start == nil {
+		return append(terms, simd.Term{Dst: e.place, Src: e.value, Weight: 1})
+	}
+	for k := m.Start[e.value]; k < m.Start[e.value+1]; k++ {
+		terms = append(terms, simd.Term{Dst: e.place, Src: m.Inputs[k], Weight: m.Weights[k]})
+	}
+	return terms
+}
+
 // A LaneFactor holds the factors of [simd.Width] matrices.
 type LaneFactor struct {
-	plan     *LanePlan
-	l        []simd.Vec
-	diagonal []simd.Vec // of the matrices, in the current panel
-	growth   simd.Vec   // Σ aⱼⱼ/Lⱼⱼ²
-	traces   []simd.Vec // partial sums of the diagonal; in the end the first is the total
+	plan        *LanePlan
+	l, diagonal []simd.Vec
+	sums        simd.LaneSums
 }
 
 // NewLaneFactor returns storage for the factors of one group of matrices.
 func NewLaneFactor(plan *LanePlan) *LaneFactor {
-	widest := max(1, min(plan.layout.maxRows, maxCols))
-	l := simd.NewVecs(plan.layout.storage)
-	memory.Prepare(l)
-	return &LaneFactor{plan: plan, l: l, diagonal: simd.NewVecs(widest), traces: simd.NewVecs(widest)}
+	size := plan.layout.storage + simd.LaneSlack
+	vecs := simd.NewVecs(size + min(plan.layout.maxRows, maxCols))
+	memory.Prepare(vecs)
+	return &LaneFactor{plan: plan, l: vecs[:size], diagonal: vecs[size:]}
 }
 
-// Compute factors the matrices with the given inputs. If x is not nil it also
-// does [LaneFactor.Forward] on it, while each panel is in cache.
+// Compute factors the matrices with the given inputs, and does [LaneFactor.Forward] on x.
 func (f *LaneFactor) Compute(inputs, x []simd.Vec) {
-	plan, layout := f.plan, f.plan.layout
-	f.growth = simd.Vec{}
-	clear(f.traces)
-	firstTerm := 0
-	for s := range layout.panels {
-		p := &layout.panels[s]
-		rows, cols, ld := p.rows.len(), int(p.cols), int(p.ld)
-		block := f.l[p.offset:][:cols*ld]
-		if cols <= simd.FactorCols {
-			clear(block)
-		} else {
-			for j := range cols {
-				clear(block[j*ld:][j:rows])
-			}
-		}
-		simd.LaneScatter(block, inputs, plan.terms[firstTerm:plan.termEnds[s]])
-		firstTerm = plan.termEnds[s]
-		for j := range cols {
-			f.diagonal[j] = block[j*ld+j]
-		}
-		simd.Axpy(simd.Floats(f.traces[:cols]), 1, simd.Floats(f.diagonal[:cols]))
-		simd.LaneUpdate(block, ld, f.l, plan.maps, plan.updates[p.updates.from:p.updates.to])
-
-		for j := 0; j < cols; j += simd.FactorCols {
-			width, strip := min(simd.FactorCols, cols-j), block[j*ld+j:]
-			if j > 0 {
-				earlier := [1]simd.Update{{Source: int32(j), Stride: p.ld, Depth: int32(j), Rows: int32(rows - j), Cols: int32(width)}}
-				simd.LaneUpdate(strip, ld, block, plan.maps, earlier[:])
-			}
-			simd.LaneFactor(strip, ld, rows-j, f.diagonal[j:j+width], &f.growth)
-		}
-		if x != nil {
-			simd.LaneForward(x, f.l, layout.rows, plan.columns[p.first:][:cols])
-		}
-	}
-	for n := len(f.traces); n > 1; n -= n / 2 {
-		simd.Axpy(simd.Floats(f.traces[:n/2]), 1, simd.Floats(f.traces[n-n/2:n]))
-	}
+	f.sums = f.plan.program.Factor(f.l, inputs, x, f.diagonal)
 }
 
 // Suspect reports whether a pivot in the lane was not positive, or so small
@@ -143,17 +124,17 @@ func (f *LaneFactor) Compute(inputs, x []simd.Vec) {
 func (f *LaneFactor) Suspect(lane int) bool {
 	const suspectGrowth, suspectTrace = 1e7, 1e13
 	for _, root := range f.plan.roots {
-		if reciprocal := f.l[root][lane]; f.traces[0][lane]*reciprocal*reciprocal > suspectTrace {
+		if reciprocal := f.l[root][lane]; f.sums.Trace[lane]*reciprocal*reciprocal > suspectTrace {
 			return true
 		}
 	}
-	return !(f.growth[lane] <= suspectGrowth)
+	return !(f.sums.Growth[lane] <= suspectGrowth)
 }
 
 // Adopt puts the factor of judge into the lane if it is the more accurate one,
 // and reports whether it did.
 func (f *LaneFactor) Adopt(lane int, judge *Factor) bool {
-	if !judge.byRowSums && f.growth[lane] <= math.MaxFloat64 {
+	if !judge.byRowSums && f.sums.Growth[lane] <= math.MaxFloat64 {
 		return false
 	}
 	for k, v := range judge.l {
@@ -164,10 +145,10 @@ func (f *LaneFactor) Adopt(lane int, judge *Factor) bool {
 
 // Forward sets x ← L⁻¹x.
 func (f *LaneFactor) Forward(x []simd.Vec) {
-	simd.LaneForward(x, f.l, f.plan.layout.rows, f.plan.columns)
+	f.plan.program.Forward(x, f.l)
 }
 
 // Backward sets x ← L⁻ᵀx. The result is 0 in the lanes where x is finite.
 func (f *LaneFactor) Backward(x []simd.Vec) simd.Vec {
-	return simd.LaneBackward(x, f.l, f.plan.layout.rows, f.plan.columns)
+	return f.plan.program.Backward(x, f.l)
 }

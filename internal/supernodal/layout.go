@@ -10,6 +10,7 @@ package supernodal
 import (
 	"math"
 
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/simd"
 )
 
@@ -66,13 +67,13 @@ func NewLayout(t *Tree, start, cols []int32, bothTriangles bool) *Layout {
 	for i, j := range l.rows {
 		l.rows[i] = t.order[j]
 	}
-	l.placeEntries(t, owner, start, cols, bothTriangles)
+	l.placeEntries(t, start, cols, bothTriangles)
 	return l
 }
 
 // owners returns the panel of each column.
 func (l *Layout) owners() []int32 {
-	owner := make([]int32, l.n)
+	owner := memory.Make[int32](l.n)
 	for s, p := range l.panels {
 		for j := range p.cols {
 			owner[p.first+j] = int32(s)
@@ -91,7 +92,7 @@ func worthMerging(cols, rows, zeros int) bool {
 // group cuts the columns into panels and reports whether they fit in MaxStorage.
 func (l *Layout) group(t *Tree, widest int, merge func(cols, rows, zeros int) bool) bool {
 	type run struct{ first, cols, rows, zeros int }
-	var runs []run
+	runs := make([]run, 0, l.n/3)
 	for j := 0; j < l.n; {
 		r := run{first: j, cols: 1, rows: int(t.count[j])}
 		for j++; j < l.n && r.cols < widest && int(t.parent[j-1]) == j && t.count[j] == t.count[j-1]-1; j++ {
@@ -110,7 +111,7 @@ func (l *Layout) group(t *Tree, widest int, merge func(cols, rows, zeros int) bo
 		runs = append(runs, r)
 	}
 
-	l.panels = make([]panel, len(runs))
+	l.panels = memory.Make[panel](len(runs))
 	var rows int32
 	for s, r := range runs {
 		ld := r.rows
@@ -128,7 +129,7 @@ func (l *Layout) group(t *Tree, widest int, merge func(cols, rows, zeros int) bo
 		l.storage += ld * r.cols
 		l.maxRows = max(l.maxRows, r.rows)
 	}
-	l.rows = make([]int32, rows)
+	l.rows = memory.Make[int32](int(rows))
 	return true
 }
 
@@ -136,7 +137,7 @@ func (l *Layout) group(t *Tree, widest int, merge func(cols, rows, zeros int) bo
 // the tree paths that lead to i from its neighbours.
 func (l *Layout) findRows(t *Tree, owner []int32) {
 	type cursor struct{ parent, next, latest int32 }
-	cursors := make([]cursor, len(l.panels))
+	cursors := memory.Make[cursor](len(l.panels))
 	for s, p := range l.panels {
 		cursors[s] = cursor{parent: none, next: p.rows.from, latest: none}
 		if j := t.parent[p.first+p.cols-1]; j != none {
@@ -179,55 +180,72 @@ func (l *Layout) findUpdates(owner []int32) {
 		}
 	}
 	each(func(target *panel, _ simd.Update) { target.updates.to++ })
-	l.updates = make([]simd.Update, l.reserve(func(p *panel) *span { return &p.updates }))
+	total := int32(0)
+	for s := range l.panels {
+		updates := &l.panels[s].updates
+		*updates, total = span{total, total}, total+updates.to
+	}
+	l.updates = memory.Make[simd.Update](int(total))
 	each(func(target *panel, u simd.Update) {
 		l.updates[target.updates.to] = u
 		target.updates.to++
 	})
 }
 
-// reserve turns a count in each panel's span into an empty span with that much
-// room behind it, and returns the total.
-func (l *Layout) reserve(field func(*panel) *span) (total int32) {
-	for s := range l.panels {
-		sp := field(&l.panels[s])
-		*sp, total = span{total, total}, total+sp.to
+// placeEntries finds the place of each value of the matrix that is read.
+func (l *Layout) placeEntries(t *Tree, start, cols []int32, bothTriangles bool) {
+	var values []int32 // of the entries, if they are not in turn
+	size := (len(cols) + l.n) / 2
+	if !bothTriangles {
+		size = len(cols)
+		start, cols, values = mirrored(start, cols)
 	}
-	return total
+	entries, local := memory.Make[entry](size)[:0], memory.Make[int32](l.n)
+	for s := range l.panels {
+		p := &l.panels[s]
+		l.number(local, p)
+		p.entries.from = int32(len(entries))
+		for j, v := range l.rowsOf(p)[:p.cols] {
+			column, top := p.first+int32(j), int32(j)*p.ld
+			for k, u := range cols[start[v]:start[v+1]] {
+				if t.position[u] >= column {
+					entries = append(entries, entry{start[v] + int32(k), top + local[u]})
+				}
+			}
+		}
+		p.entries.to = int32(len(entries))
+	}
+	if l.entries = entries; values != nil {
+		for k, e := range entries {
+			entries[k].value = values[e.value]
+		}
+	}
 }
 
-// placeEntries finds the place of each value of the matrix that is read.
-func (l *Layout) placeEntries(t *Tree, owner, start, cols []int32, bothTriangles bool) {
-	// A first pass sorts the values by panel and notes their coordinates.
-	type coordinates struct{ row, col int32 }
-	each := func(visit func(p *panel, value int32, at coordinates)) {
-		for v := range int32(l.n) {
+// mirrored returns the rows of the symmetric matrix that one triangle stands for,
+// in no order, with the entry of the triangle behind each of theirs.
+func mirrored(start, cols []int32) (fullStart, fullCols, values []int32) {
+	n := int32(len(start) - 1)
+	each := func(visit func(row, col, value int32)) {
+		for v := range n {
 			for k := start[v]; k < start[v+1]; k++ {
-				switch i, j := t.position[cols[k]], t.position[v]; {
-				case i >= j:
-					visit(&l.panels[owner[j]], k, coordinates{cols[k], j})
-				case !bothTriangles:
-					visit(&l.panels[owner[i]], k, coordinates{v, i})
+				if visit(v, cols[k], k); cols[k] != v {
+					visit(cols[k], v, k)
 				}
 			}
 		}
 	}
-	each(func(p *panel, _ int32, _ coordinates) { p.entries.to++ })
-	l.entries = make([]entry, l.reserve(func(p *panel) *span { return &p.entries }))
-	rows := make([]int32, len(l.entries))
-	each(func(p *panel, value int32, at coordinates) {
-		l.entries[p.entries.to], rows[p.entries.to] = entry{value, (at.col - p.first) * p.ld}, at.row
-		p.entries.to++
-	})
-
-	local := make([]int32, l.n)
-	for s := range l.panels {
-		p := &l.panels[s]
-		l.number(local, p)
-		for k := p.entries.from; k < p.entries.to; k++ {
-			l.entries[k].place += local[rows[k]]
-		}
+	next := make([]int32, n+2)
+	each(func(row, _, _ int32) { next[row+2]++ })
+	for v := range n {
+		next[v+2] += next[v+1]
 	}
+	fullCols, values = make([]int32, next[n+1]), make([]int32, next[n+1])
+	each(func(row, col, value int32) {
+		fullCols[next[row+1]], values[next[row+1]] = col, value
+		next[row+1]++
+	})
+	return next[:n+1], fullCols, values
 }
 
 // number sets local[r] to the position of each row r within the panel.

@@ -1,6 +1,9 @@
 package supernodal
 
-import "github.com/chaoscale/chaoscale/internal/ordering"
+import (
+	"github.com/chaoscale/chaoscale/internal/memory"
+	"github.com/chaoscale/chaoscale/internal/ordering"
+)
 
 const none = -1
 
@@ -17,12 +20,17 @@ type Tree struct {
 // NewTree returns the tree for eliminating the vertices of g in the given order.
 // Its time is nearly linear in the size of g, however large the factor.
 func NewTree(g *ordering.Graph, order []int32) *Tree {
-	t := &Tree{graph: g, order: order, position: make([]int32, len(order))}
+	n := len(order)
+	storage := memory.Make[int32](7 * n) // one array, as its pages cost more than its arithmetic
+	part := func(i int) []int32 { return storage[i*n : (i+1)*n : (i+1)*n] }
+	t := &Tree{graph: g, order: order, position: part(0), parent: part(1), count: part(2)}
 	for j, v := range order {
 		t.position[v] = int32(j)
 	}
-	t.link()
-	t.countColumns(t.postorder())
+	t.link(part(3))
+	first, spare := part(3), t.parent
+	t.postorder(first, part(4), part(5), part(6))
+	t.countColumns(first, part(6), spare)
 	return t
 }
 
@@ -44,9 +52,7 @@ func (t *Tree) Work() (w float64) {
 
 // link finds the parents, after Liu, "The role of elimination trees in sparse
 // factorization" (1990).
-func (t *Tree) link() {
-	t.parent = make([]int32, len(t.order))
-	root := make([]int32, len(t.order)) // a shortcut towards the root so far
+func (t *Tree) link(root []int32) { // root holds a shortcut towards the root so far
 	for j, v := range t.order {
 		j := int32(j)
 		t.parent[j], root[j] = none, j
@@ -65,10 +71,10 @@ func (t *Tree) link() {
 }
 
 // postorder renumbers the columns so that each subtree is a range that ends in
-// its root, and returns where each range starts.
-func (t *Tree) postorder() (first []int32) {
+// its root, and sets first to where each range starts. The new order and parents
+// take the given storage, and size holds zeros.
+func (t *Tree) postorder(first, order, parent, size []int32) {
 	n := len(t.order)
-	size := make([]int32, n)
 	for j, p := range t.parent {
 		size[j]++
 		if p != none {
@@ -76,21 +82,19 @@ func (t *Tree) postorder() (first []int32) {
 		}
 	}
 	// From the top down, each node takes the end of what its parent has left.
-	renamed, free, rootsFree := make([]int32, n), make([]int32, n), int32(n)
-	order, parent, first := make([]int32, n), make([]int32, n), make([]int32, n)
+	free, rootsFree := t.count, int32(n)
 	for j := n - 1; j >= 0; j-- {
 		end, up := &rootsFree, int32(none)
 		if p := t.parent[j]; p != none {
-			end, up = &free[p], renamed[p]
+			end, up = &free[p], t.position[t.order[p]]
 		}
 		k := *end - 1
 		*end -= size[j]
-		renamed[j], free[j] = k, k
+		free[j] = k
 		order[k], parent[k], first[k] = t.order[j], up, *end
 		t.position[t.order[j]] = k
 	}
 	t.order, t.parent = order, parent
-	return first
 }
 
 // countColumns follows Gilbert, Ng and Peyton, "An efficient algorithm to
@@ -98,10 +102,8 @@ func (t *Tree) postorder() (first []int32) {
 // Row i of L is a subtree with root i, and count[j] is the number of such
 // subtrees that hold j. Each puts +1 on its leaves, -1 where two successive
 // leaves meet and -1 above its root, and these marks are summed up the tree.
-func (t *Tree) countColumns(first []int32) {
-	n := len(t.order)
-	t.count = make([]int32, n)
-	lastLeaf, merged := make([]int32, n), make([]int32, n)
+func (t *Tree) countColumns(first, lastLeaf, merged []int32) {
+	clear(t.count)
 	for j := range merged {
 		lastLeaf[j], merged[j] = none, int32(j)
 	}
@@ -112,7 +114,7 @@ func (t *Tree) countColumns(first []int32) {
 		}
 		for _, u := range t.graph.Neighbors(v) {
 			i := t.position[u]
-			if i < j || lastLeaf[i] >= first[j] {
+			if i <= j || lastLeaf[i] >= first[j] {
 				continue
 			}
 			t.count[j]++

@@ -17,7 +17,7 @@ const (
 )
 
 func main() {
-	isa.Generate(interleave, deinterleave, laneScatter, laneUpdate, laneFactor, laneForward, laneBackward)
+	isa.Generate(interleave, deinterleave, laneScatter, laneFactor, laneForward, laneBackward)
 }
 
 // field loads the int32 at base+offset into a new register.
@@ -34,10 +34,22 @@ func vecOffset(base reg.Register, offset int) reg.Register {
 	return r
 }
 
+// spill returns a place on the stack with the value of r, for what inner loops do not need.
+func spill(r reg.Register) operand.Mem {
+	m := build.AllocLocal(8)
+	build.MOVQ(r, m)
+	return m
+}
+
 func laneScatter(s isa.Set) {
 	s.Func("laneScatter", "(dst, src *float64, terms *int32, n int)")
-	dst, src, term := isa.Arg("dst"), isa.Arg("src"), isa.Arg("terms")
-	isa.Repeat(isa.Arg("n"), func() {
+	addTerms(s, isa.Arg("dst"), isa.Arg("src"), isa.Arg("terms"), isa.Arg("n"))
+	isa.Return()
+}
+
+// addTerms emits a loop over count values of simd.Term, and uses up term and count.
+func addTerms(s isa.Set, dst, src, term, count reg.Register) {
+	isa.While(count, 1, func() {
 		to := isa.Indexed(dst, vecOffset(term, 0), 1)
 		build.VBROADCASTSD(isa.At(term, 8), s.V(0))
 		build.VMOVUPD(to, s.V(1))
@@ -45,5 +57,4 @@ func laneScatter(s isa.Set) {
 		build.VMOVUPD(s.V(1), to)
 		isa.Advance(term, 16)
 	})
-	isa.Return()
 }

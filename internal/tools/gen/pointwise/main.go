@@ -10,7 +10,7 @@ import (
 	"github.com/chaoscale/chaoscale/internal/tools/isa"
 )
 
-func main() { isa.Generate(exp, rotate) }
+func main() { isa.Generate(exp, rotate, least) }
 
 const (
 	ln2High = 0x1.62e42feep-1 // its product with an exponent is exact
@@ -102,5 +102,34 @@ func rotate(s isa.Set) {
 		isa.Advance(x, s.Bytes())
 		isa.Advance(y, s.Bytes())
 	})
+	isa.Return()
+}
+
+// least emits the minimum in each lane of n values, a multiple of 16, and of those
+// at dst. To it is added 0·x for each, which is NaN unless x is finite.
+func least(s isa.Set) {
+	const low, guard, zero, x = 0, 4, 8, 9
+	chains := 16 / s.Lanes
+	s.Func("least", "(dst, src *float64, n int)")
+	dst, src := isa.Arg("dst"), isa.Arg("src")
+	s.Zero(zero)
+	for u := range chains {
+		build.VMOVUPD(isa.At(dst, 0), s.V(low+u))
+		s.Zero(guard + u)
+	}
+	isa.While(isa.Arg("n"), 16, func() {
+		for u := range chains {
+			build.VMOVUPD(isa.At(src, u*s.Bytes()), s.V(x))
+			build.VMINPD(s.V(x), s.V(low+u), s.V(low+u))
+			build.VFMADD231PD(s.V(zero), s.V(x), s.V(guard+u))
+		}
+		isa.Advance(src, 16*8)
+	})
+	for u := 1; u < chains; u++ {
+		build.VMINPD(s.V(low+u), s.V(low), s.V(low))
+		build.VADDPD(s.V(guard+u), s.V(guard), s.V(guard))
+	}
+	build.VADDPD(s.V(guard), s.V(low), s.V(low))
+	build.VMOVUPD(s.V(low), isa.At(dst, 0))
 	isa.Return()
 }
