@@ -72,12 +72,15 @@ func NewBatchCholesky(a *Analysis, opts BatchOptions) (*BatchCholesky, error) {
 	return b, nil
 }
 
-// checkValueMap checks that m yields symmetric matrices, by trying it on an
-// input with no structure.
+// checkValueMap checks that m yields symmetric matrices, if need be by trying it
+// on an input with no structure.
 func (a *Analysis) checkValueMap(m *CSR) error {
 	rows, cols := m.Dims()
 	if rows != a.pattern.Len() {
 		return fmt.Errorf("linalg: the value map has %d rows, but the pattern has %d entries", rows, a.pattern.Len())
+	}
+	if a.hasEqualMirrors(m) {
+		return nil
 	}
 	input, values := make([]float64, cols), make([]float64, rows)
 	for i := range input {
@@ -89,6 +92,22 @@ func (a *Analysis) checkValueMap(m *CSR) error {
 		return fmt.Errorf("%w, for a trial input to the value map", err)
 	}
 	return nil
+}
+
+// hasEqualMirrors reports whether m is finite, with identical rows for mirrored entries.
+func (a *Analysis) hasEqualMirrors(m *CSR) bool {
+	for k, mirror := range a.mirror {
+		if mirror < 0 {
+			return false
+		}
+		if int(mirror) > k {
+			cols, weights := m.Row(k)
+			if otherCols, others := m.Row(int(mirror)); !slices.Equal(cols, otherCols) || !slices.Equal(weights, others) {
+				return false
+			}
+		}
+	}
+	return m.CheckFinite() == nil
 }
 
 // Clone returns a solver that shares the plans of b but has its own storage,

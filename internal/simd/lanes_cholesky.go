@@ -22,8 +22,11 @@ type Strip struct {
 	Column        int32 // the place of its first column in the panel
 
 	// The first strip of a panel opens all its columns: it clears them, and adds
-	// the terms, with Dst counted from Block.
-	Opens, FirstTerm, Terms int32
+	// the terms, with Dst counted from Block. These start with Sums[i] groups of 2ⁱ
+	// terms, each of which is the first to reach its entry, and end with Rest others.
+	Opens, FirstTerm int32
+	Sums             [3]int32
+	Rest             int32
 	// The lower triangles of the updates are subtracted from Block on.
 	FirstUpdate, Updates int32
 }
@@ -95,7 +98,7 @@ func (p *LaneProgram) factorGo(l, inputs, x, diagonal []Vec, sums *LaneSums) {
 		s := &p.Strips[i]
 		block, ld := l[s.Block:], int(s.Stride)
 		clear(block[:s.Opens*s.Stride])
-		laneScatterGo(block, inputs, p.Terms[s.FirstTerm:][:s.Terms])
+		laneScatterGo(block, inputs, p.Terms[s.FirstTerm:][:s.Sums[0]+2*s.Sums[1]+4*s.Sums[2]+s.Rest])
 		for j := range int(s.Opens) {
 			diagonal[j] = block[j*ld+j]
 		}

@@ -308,6 +308,76 @@ done13:
 	JL      done15
 
 loop14:
+	VBROADCASTSD 8(SI), Y0
+	MOVLQSX      4(SI), R9
+	SHLQ         $0x06, R9
+	VMULPD       (DI)(R9*1), Y0, Y1
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      Y1, (CX)(R9*1)
+	ADDQ         $+16, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop14
+
+done15:
+	MOVLQSX 36(AX), R8
+	CMPQ    R8, $+1
+	JL      done17
+
+loop16:
+	VBROADCASTSD 8(SI), Y0
+	MOVLQSX      4(SI), R9
+	SHLQ         $0x06, R9
+	VMULPD       (DI)(R9*1), Y0, Y1
+	VBROADCASTSD 24(SI), Y0
+	MOVLQSX      20(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Y0, Y1
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      Y1, (CX)(R9*1)
+	ADDQ         $+32, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop16
+
+done17:
+	MOVLQSX 40(AX), R8
+	CMPQ    R8, $+1
+	JL      done19
+
+loop18:
+	VBROADCASTSD 8(SI), Y0
+	MOVLQSX      4(SI), R9
+	SHLQ         $0x06, R9
+	VMULPD       (DI)(R9*1), Y0, Y1
+	VBROADCASTSD 24(SI), Y0
+	MOVLQSX      20(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Y0, Y1
+	VBROADCASTSD 40(SI), Y0
+	MOVLQSX      36(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Y0, Y1
+	VBROADCASTSD 56(SI), Y0
+	MOVLQSX      52(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Y0, Y1
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      Y1, (CX)(R9*1)
+	ADDQ         $+64, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop18
+
+done19:
+	MOVLQSX 44(AX), R8
+	CMPQ    R8, $+1
+	JL      done21
+
+loop20:
 	MOVLQSX      (SI), R9
 	SHLQ         $0x06, R9
 	VBROADCASTSD 8(SI), Y0
@@ -319,23 +389,23 @@ loop14:
 	ADDQ         $+16, SI
 	SUBQ         $+1, R8
 	CMPQ         R8, $+1
-	JGE          loop14
+	JGE          loop20
 
-done15:
+done21:
 	MOVQ CX, SI
 	MOVQ diagonal+24(FP), DI
 
-loop16:
+loop22:
 	VMOVUPD (SI), Y0
 	VMOVUPD Y0, (DI)
 	LEAQ    64(SI)(DX*1), SI
 	ADDQ    $+64, DI
 	DECQ    BX
-	JNZ     loop16
+	JNZ     loop22
 
 opened11:
-	MOVLQSX 40(AX), DX
-	MOVLQSX 36(AX), BX
+	MOVLQSX 52(AX), DX
+	MOVLQSX 48(AX), BX
 	TESTQ   DX, DX
 	JZ      updated10
 	IMUL3Q  $0x00000018, BX, BX
@@ -347,7 +417,7 @@ opened11:
 	MOVQ    BX, 32(SP)
 	MOVQ    DX, 40(SP)
 
-update17:
+update23:
 	MOVQ    32(SP), AX
 	MOVLQSX (AX), CX
 	SHLQ    $0x06, CX
@@ -366,9 +436,9 @@ update17:
 	MOVLQSX 20(AX), AX
 	MOVQ    AX, 72(SP)
 
-strip18:
+strip24:
 	CMPQ    72(SP), $+3
-	JL      next20
+	JL      next26
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -393,7 +463,7 @@ strip18:
 	XORQ    R10, R10
 	MOVQ    48(SP), R11
 
-loop21:
+loop27:
 	VMOVUPD     (CX)(R10*1), Y12
 	VMOVUPD     64(CX)(R10*1), Y13
 	VMOVUPD     128(CX)(R10*1), Y14
@@ -405,7 +475,7 @@ loop21:
 	VFMADD231PD Y14, Y14, Y8
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop21
+	JNZ         loop27
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Y15
@@ -436,9 +506,9 @@ loop21:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done23
+	JL          done29
 
-loop22:
+loop28:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -454,7 +524,7 @@ loop22:
 	XORQ   R10, R10
 	MOVQ   48(SP), R11
 
-loop24:
+loop30:
 	VMOVUPD     (CX)(R10*1), Y12
 	VMOVUPD     64(CX)(R10*1), Y13
 	VMOVUPD     128(CX)(R10*1), Y14
@@ -476,7 +546,7 @@ loop24:
 	VFMADD231PD Y14, Y15, Y11
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop24
+	JNZ         loop30
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Y15
@@ -525,11 +595,11 @@ loop24:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop22
+	JGE         loop28
 
-done23:
+done29:
 	CMPQ   BX, $+3
-	JL     next26
+	JL     next32
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -542,7 +612,7 @@ done23:
 	XORQ   BX, BX
 	MOVQ   48(SP), R10
 
-loop27:
+loop33:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     128(CX)(BX*1), Y14
@@ -560,7 +630,7 @@ loop27:
 	VFMADD231PD Y14, Y15, Y8
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop27
+	JNZ         loop33
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -596,11 +666,11 @@ loop27:
 	VMOVUPD     Y15, (R9)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done25
+	JMP         done31
 
-next26:
+next32:
 	CMPQ   BX, $+2
-	JL     next28
+	JL     next34
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -610,7 +680,7 @@ next26:
 	XORQ   BX, BX
 	MOVQ   48(SP), R10
 
-loop29:
+loop35:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     128(CX)(BX*1), Y14
@@ -624,7 +694,7 @@ loop29:
 	VFMADD231PD Y14, Y15, Y5
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop29
+	JNZ         loop35
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -649,18 +719,18 @@ loop29:
 	VMOVUPD     Y15, (R9)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done25
+	JMP         done31
 
-next28:
+next34:
 	CMPQ   BX, $+1
-	JL     next30
+	JL     next36
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	XORQ   BX, BX
 	MOVQ   48(SP), R10
 
-loop31:
+loop37:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     128(CX)(BX*1), Y14
@@ -670,7 +740,7 @@ loop31:
 	VFMADD231PD Y14, Y15, Y2
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop31
+	JNZ         loop37
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -684,15 +754,15 @@ loop31:
 	VMOVUPD     Y15, (R9)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done25
+	JMP         done31
 
-next30:
-done25:
-	JMP done19
+next36:
+done31:
+	JMP done25
 
-next20:
+next26:
 	CMPQ    72(SP), $+2
-	JL      next32
+	JL      next38
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -710,7 +780,7 @@ next20:
 	XORQ    R9, R9
 	MOVQ    48(SP), R10
 
-loop33:
+loop39:
 	VMOVUPD     (CX)(R9*1), Y12
 	VMOVUPD     64(CX)(R9*1), Y13
 	VFMADD231PD Y12, Y12, Y0
@@ -718,7 +788,7 @@ loop33:
 	VFMADD231PD Y13, Y13, Y3
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop33
+	JNZ         loop39
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Y15
@@ -738,9 +808,9 @@ loop33:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done35
+	JL          done41
 
-loop34:
+loop40:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -752,7 +822,7 @@ loop34:
 	XORQ   R9, R9
 	MOVQ   48(SP), R10
 
-loop36:
+loop42:
 	VMOVUPD     (CX)(R9*1), Y12
 	VMOVUPD     64(CX)(R9*1), Y13
 	VMOVUPD     (SI)(R9*1), Y15
@@ -769,7 +839,7 @@ loop36:
 	VFMADD231PD Y13, Y15, Y7
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop36
+	JNZ         loop42
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Y15
@@ -806,11 +876,11 @@ loop36:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop34
+	JGE         loop40
 
-done35:
+done41:
 	CMPQ   BX, $+3
-	JL     next38
+	JL     next44
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -820,7 +890,7 @@ done35:
 	XORQ   BX, BX
 	MOVQ   48(SP), R9
 
-loop39:
+loop45:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     (SI)(BX*1), Y15
@@ -834,7 +904,7 @@ loop39:
 	VFMADD231PD Y13, Y15, Y5
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop39
+	JNZ         loop45
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -861,11 +931,11 @@ loop39:
 	VMOVUPD     Y15, (R8)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done37
+	JMP         done43
 
-next38:
+next44:
 	CMPQ   BX, $+2
-	JL     next40
+	JL     next46
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -873,7 +943,7 @@ next38:
 	XORQ   BX, BX
 	MOVQ   48(SP), R9
 
-loop41:
+loop47:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     (SI)(BX*1), Y15
@@ -884,7 +954,7 @@ loop41:
 	VFMADD231PD Y13, Y15, Y3
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop41
+	JNZ         loop47
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -903,17 +973,17 @@ loop41:
 	VMOVUPD     Y15, (R8)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done37
+	JMP         done43
 
-next40:
+next46:
 	CMPQ   BX, $+1
-	JL     next42
+	JL     next48
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	XORQ   BX, BX
 	MOVQ   48(SP), R9
 
-loop43:
+loop49:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     64(CX)(BX*1), Y13
 	VMOVUPD     (SI)(BX*1), Y15
@@ -921,7 +991,7 @@ loop43:
 	VFMADD231PD Y13, Y15, Y1
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop43
+	JNZ         loop49
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -932,15 +1002,15 @@ loop43:
 	VMOVUPD     Y15, (R8)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done37
+	JMP         done43
 
-next42:
-done37:
-	JMP done19
+next48:
+done43:
+	JMP done25
 
-next32:
+next38:
 	CMPQ    72(SP), $+1
-	JL      next44
+	JL      next50
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -952,12 +1022,12 @@ next32:
 	XORQ    R8, R8
 	MOVQ    48(SP), R9
 
-loop45:
+loop51:
 	VMOVUPD     (CX)(R8*1), Y12
 	VFMADD231PD Y12, Y12, Y0
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop45
+	JNZ         loop51
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Y15
@@ -969,9 +1039,9 @@ loop45:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done47
+	JL          done53
 
-loop46:
+loop52:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -979,7 +1049,7 @@ loop46:
 	XORQ   R8, R8
 	MOVQ   48(SP), R9
 
-loop48:
+loop54:
 	VMOVUPD     (CX)(R8*1), Y12
 	VMOVUPD     (SI)(R8*1), Y15
 	VFMADD231PD Y12, Y15, Y0
@@ -991,7 +1061,7 @@ loop48:
 	VFMADD231PD Y12, Y15, Y3
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop48
+	JNZ         loop54
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Y15
@@ -1016,18 +1086,18 @@ loop48:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop46
+	JGE         loop52
 
-done47:
+done53:
 	CMPQ   BX, $+3
-	JL     next50
+	JL     next56
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	XORQ   BX, BX
 	MOVQ   48(SP), R8
 
-loop51:
+loop57:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     (SI)(BX*1), Y15
 	VFMADD231PD Y12, Y15, Y0
@@ -1037,7 +1107,7 @@ loop51:
 	VFMADD231PD Y12, Y15, Y2
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop51
+	JNZ         loop57
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -1055,17 +1125,17 @@ loop51:
 	VMOVUPD     Y15, (DI)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done49
+	JMP         done55
 
-next50:
+next56:
 	CMPQ   BX, $+2
-	JL     next52
+	JL     next58
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	XORQ   BX, BX
 	MOVQ   48(SP), R8
 
-loop53:
+loop59:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     (SI)(BX*1), Y15
 	VFMADD231PD Y12, Y15, Y0
@@ -1073,7 +1143,7 @@ loop53:
 	VFMADD231PD Y12, Y15, Y1
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop53
+	JNZ         loop59
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -1086,22 +1156,22 @@ loop53:
 	VMOVUPD     Y15, (DI)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done49
+	JMP         done55
 
-next52:
+next58:
 	CMPQ   BX, $+1
-	JL     next54
+	JL     next60
 	VXORPD Y0, Y0, Y0
 	XORQ   BX, BX
 	MOVQ   48(SP), R8
 
-loop55:
+loop61:
 	VMOVUPD     (CX)(BX*1), Y12
 	VMOVUPD     (SI)(BX*1), Y15
 	VFMADD231PD Y12, Y15, Y0
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop55
+	JNZ         loop61
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Y15
@@ -1109,20 +1179,20 @@ loop55:
 	VMOVUPD     Y15, (DI)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done49
+	JMP         done55
 
-next54:
-done49:
-	JMP done19
+next60:
+done55:
+	JMP done25
 
-next44:
-done19:
+next50:
+done25:
 	ADDQ $+192, CX
 	SUBQ $+3, 72(SP)
-	JG   strip18
+	JG   strip24
 	ADDQ $+24, 32(SP)
 	DECQ 40(SP)
-	JNZ  update17
+	JNZ  update23
 
 updated10:
 	MOVQ         (SP), AX
@@ -1148,7 +1218,7 @@ updated10:
 	VMOVUPD      (R10), Y14
 	VMOVUPD      64(R10), Y15
 	CMPQ         R9, $+4
-	JL           next57
+	JL           next63
 	VMOVUPD      (CX), Y0
 	VSQRTPD      Y0, Y10
 	VDIVPD       Y0, Y11, Y0
@@ -1241,9 +1311,9 @@ updated10:
 	ADDQ         $+16, DX
 	ADDQ         $-4, BX
 	CMPQ         BX, $+1
-	JL           done59
+	JL           done65
 
-loop58:
+loop64:
 	VMOVUPD      (CX), Y10
 	VMULPD       Y0, Y10, Y10
 	VMOVUPD      Y10, (CX)
@@ -1274,14 +1344,14 @@ loop58:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop58
+	JGE          loop64
 
-done59:
-	JMP done56
+done65:
+	JMP done62
 
-next57:
+next63:
 	CMPQ         R9, $+3
-	JL           next60
+	JL           next66
 	VMOVUPD      (CX), Y0
 	VSQRTPD      Y0, Y10
 	VDIVPD       Y0, Y11, Y0
@@ -1343,9 +1413,9 @@ next57:
 	ADDQ         $+12, DX
 	ADDQ         $-3, BX
 	CMPQ         BX, $+1
-	JL           done62
+	JL           done68
 
-loop61:
+loop67:
 	VMOVUPD      (CX), Y10
 	VMULPD       Y0, Y10, Y10
 	VMOVUPD      Y10, (CX)
@@ -1369,14 +1439,14 @@ loop61:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop61
+	JGE          loop67
 
-done62:
-	JMP done56
+done68:
+	JMP done62
 
-next60:
+next66:
 	CMPQ         R9, $+2
-	JL           next63
+	JL           next69
 	VMOVUPD      (CX), Y0
 	VSQRTPD      Y0, Y10
 	VDIVPD       Y0, Y11, Y0
@@ -1414,9 +1484,9 @@ next60:
 	ADDQ         $+8, DX
 	ADDQ         $-2, BX
 	CMPQ         BX, $+1
-	JL           done65
+	JL           done71
 
-loop64:
+loop70:
 	VMOVUPD      (CX), Y10
 	VMULPD       Y0, Y10, Y10
 	VMOVUPD      Y10, (CX)
@@ -1434,14 +1504,14 @@ loop64:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop64
+	JGE          loop70
 
-done65:
-	JMP done56
+done71:
+	JMP done62
 
-next63:
+next69:
 	CMPQ        R9, $+1
-	JL          next66
+	JL          next72
 	VMOVUPD     (CX), Y0
 	VSQRTPD     Y0, Y10
 	VDIVPD      Y0, Y11, Y0
@@ -1461,9 +1531,9 @@ next63:
 	ADDQ        $+4, DX
 	ADDQ        $-1, BX
 	CMPQ        BX, $+1
-	JL          done68
+	JL          done74
 
-loop67:
+loop73:
 	VMOVUPD      (CX), Y10
 	VMULPD       Y0, Y10, Y10
 	VMOVUPD      Y10, (CX)
@@ -1476,14 +1546,14 @@ loop67:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop67
+	JGE          loop73
 
-done68:
-	JMP done56
+done74:
+	JMP done62
 
-next66:
-done56:
-	ADDQ $+44, (SP)
+next72:
+done62:
+	ADDQ $+56, (SP)
 	DECQ 8(SP)
 	JNZ  strip9
 	VZEROUPPER
@@ -1497,7 +1567,7 @@ TEXT ·laneFactorAVX512(SB), NOSPLIT, $80-96
 	MOVQ n+80(FP), AX
 	MOVQ AX, 8(SP)
 
-strip69:
+strip75:
 	MOVQ    (SP), AX
 	MOVLQSX (AX), CX
 	SHLQ    $0x06, CX
@@ -1507,16 +1577,16 @@ strip69:
 	ADDQ    BX, CX
 	MOVLQSX 24(AX), BX
 	TESTQ   BX, BX
-	JZ      opened71
+	JZ      opened77
 	MOVLQSX 4(AX), SI
 	MOVQ    CX, DI
 	IMULQ   BX, SI
 	ADDQ    $+3, SI
 	VXORPD  Z0, Z0, Z0
 	CMPQ    SI, $+4
-	JL      done73
+	JL      done79
 
-loop72:
+loop78:
 	VMOVUPD Z0, (DI)
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD Z0, 128(DI)
@@ -1524,9 +1594,9 @@ loop72:
 	ADDQ    $+256, DI
 	SUBQ    $+4, SI
 	CMPQ    SI, $+4
-	JGE     loop72
+	JGE     loop78
 
-done73:
+done79:
 	MOVLQSX 28(AX), SI
 	SHLQ    $0x04, SI
 	MOVQ    terms+56(FP), DI
@@ -1534,9 +1604,79 @@ done73:
 	MOVQ    inputs+8(FP), DI
 	MOVLQSX 32(AX), R8
 	CMPQ    R8, $+1
-	JL      done75
+	JL      done81
 
-loop74:
+loop80:
+	VBROADCASTSD 8(SI), Z0
+	MOVLQSX      4(SI), R9
+	SHLQ         $0x06, R9
+	VMULPD       (DI)(R9*1), Z0, Z1
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      Z1, (CX)(R9*1)
+	ADDQ         $+16, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop80
+
+done81:
+	MOVLQSX 36(AX), R8
+	CMPQ    R8, $+1
+	JL      done83
+
+loop82:
+	VBROADCASTSD 8(SI), Z0
+	MOVLQSX      4(SI), R9
+	SHLQ         $0x06, R9
+	VMULPD       (DI)(R9*1), Z0, Z1
+	VBROADCASTSD 24(SI), Z0
+	MOVLQSX      20(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Z0, Z1
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      Z1, (CX)(R9*1)
+	ADDQ         $+32, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop82
+
+done83:
+	MOVLQSX 40(AX), R8
+	CMPQ    R8, $+1
+	JL      done85
+
+loop84:
+	VBROADCASTSD 8(SI), Z0
+	MOVLQSX      4(SI), R9
+	SHLQ         $0x06, R9
+	VMULPD       (DI)(R9*1), Z0, Z1
+	VBROADCASTSD 24(SI), Z0
+	MOVLQSX      20(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Z0, Z1
+	VBROADCASTSD 40(SI), Z0
+	MOVLQSX      36(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Z0, Z1
+	VBROADCASTSD 56(SI), Z0
+	MOVLQSX      52(SI), R9
+	SHLQ         $0x06, R9
+	VFMADD231PD  (DI)(R9*1), Z0, Z1
+	MOVLQSX      (SI), R9
+	SHLQ         $0x06, R9
+	VMOVUPD      Z1, (CX)(R9*1)
+	ADDQ         $+64, SI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          loop84
+
+done85:
+	MOVLQSX 44(AX), R8
+	CMPQ    R8, $+1
+	JL      done87
+
+loop86:
 	MOVLQSX      (SI), R9
 	SHLQ         $0x06, R9
 	VBROADCASTSD 8(SI), Z0
@@ -1548,25 +1688,25 @@ loop74:
 	ADDQ         $+16, SI
 	SUBQ         $+1, R8
 	CMPQ         R8, $+1
-	JGE          loop74
+	JGE          loop86
 
-done75:
+done87:
 	MOVQ CX, SI
 	MOVQ diagonal+24(FP), DI
 
-loop76:
+loop88:
 	VMOVUPD (SI), Z0
 	VMOVUPD Z0, (DI)
 	LEAQ    64(SI)(DX*1), SI
 	ADDQ    $+64, DI
 	DECQ    BX
-	JNZ     loop76
+	JNZ     loop88
 
-opened71:
-	MOVLQSX 40(AX), DX
-	MOVLQSX 36(AX), BX
+opened77:
+	MOVLQSX 52(AX), DX
+	MOVLQSX 48(AX), BX
 	TESTQ   DX, DX
-	JZ      updated70
+	JZ      updated76
 	IMUL3Q  $0x00000018, BX, BX
 	MOVQ    updates+64(FP), SI
 	ADDQ    SI, BX
@@ -1576,7 +1716,7 @@ opened71:
 	MOVQ    BX, 32(SP)
 	MOVQ    DX, 40(SP)
 
-update77:
+update89:
 	MOVQ    32(SP), AX
 	MOVLQSX (AX), CX
 	SHLQ    $0x06, CX
@@ -1595,9 +1735,9 @@ update77:
 	MOVLQSX 20(AX), AX
 	MOVQ    AX, 72(SP)
 
-strip78:
+strip90:
 	CMPQ    72(SP), $+4
-	JL      next80
+	JL      next92
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -1630,7 +1770,7 @@ strip78:
 	XORQ    R11, R11
 	MOVQ    48(SP), R12
 
-loop81:
+loop93:
 	VMOVUPD     (CX)(R11*1), Z16
 	VMOVUPD     64(CX)(R11*1), Z17
 	VMOVUPD     128(CX)(R11*1), Z18
@@ -1647,7 +1787,7 @@ loop81:
 	VFMADD231PD Z19, Z19, Z15
 	ADDQ        DX, R11
 	DECQ        R12
-	JNZ         loop81
+	JNZ         loop93
 	MOVLQSX     (AX), R11
 	SHLQ        $0x06, R11
 	VMOVUPD     (DI)(R11*1), Z20
@@ -1692,9 +1832,9 @@ loop81:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done83
+	JL          done95
 
-loop82:
+loop94:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1714,7 +1854,7 @@ loop82:
 	XORQ   R11, R11
 	MOVQ   48(SP), R12
 
-loop84:
+loop96:
 	VMOVUPD     (CX)(R11*1), Z16
 	VMOVUPD     64(CX)(R11*1), Z17
 	VMOVUPD     128(CX)(R11*1), Z18
@@ -1741,7 +1881,7 @@ loop84:
 	VFMADD231PD Z19, Z20, Z15
 	ADDQ        DX, R11
 	DECQ        R12
-	JNZ         loop84
+	JNZ         loop96
 	MOVLQSX     (AX), R11
 	SHLQ        $0x06, R11
 	VMOVUPD     (DI)(R11*1), Z20
@@ -1802,11 +1942,11 @@ loop84:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop82
+	JGE         loop94
 
-done83:
+done95:
 	CMPQ   BX, $+3
-	JL     next86
+	JL     next98
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1822,7 +1962,7 @@ done83:
 	XORQ   BX, BX
 	MOVQ   48(SP), R11
 
-loop87:
+loop99:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1844,7 +1984,7 @@ loop87:
 	VFMADD231PD Z19, Z20, Z11
 	ADDQ        DX, BX
 	DECQ        R11
-	JNZ         loop87
+	JNZ         loop99
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1889,11 +2029,11 @@ loop87:
 	VMOVUPD     Z20, (R10)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done85
+	JMP         done97
 
-next86:
+next98:
 	CMPQ   BX, $+2
-	JL     next88
+	JL     next100
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1905,7 +2045,7 @@ next86:
 	XORQ   BX, BX
 	MOVQ   48(SP), R11
 
-loop89:
+loop101:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1922,7 +2062,7 @@ loop89:
 	VFMADD231PD Z19, Z20, Z7
 	ADDQ        DX, BX
 	DECQ        R11
-	JNZ         loop89
+	JNZ         loop101
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1953,11 +2093,11 @@ loop89:
 	VMOVUPD     Z20, (R10)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done85
+	JMP         done97
 
-next88:
+next100:
 	CMPQ   BX, $+1
-	JL     next90
+	JL     next102
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1965,7 +2105,7 @@ next88:
 	XORQ   BX, BX
 	MOVQ   48(SP), R11
 
-loop91:
+loop103:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -1977,7 +2117,7 @@ loop91:
 	VFMADD231PD Z19, Z20, Z3
 	ADDQ        DX, BX
 	DECQ        R11
-	JNZ         loop91
+	JNZ         loop103
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -1994,15 +2134,15 @@ loop91:
 	VMOVUPD     Z20, (R10)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done85
+	JMP         done97
 
-next90:
-done85:
-	JMP done79
+next102:
+done97:
+	JMP done91
 
-next80:
+next92:
 	CMPQ    72(SP), $+3
-	JL      next92
+	JL      next104
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -2027,7 +2167,7 @@ next80:
 	XORQ    R10, R10
 	MOVQ    48(SP), R11
 
-loop93:
+loop105:
 	VMOVUPD     (CX)(R10*1), Z16
 	VMOVUPD     64(CX)(R10*1), Z17
 	VMOVUPD     128(CX)(R10*1), Z18
@@ -2039,7 +2179,7 @@ loop93:
 	VFMADD231PD Z18, Z18, Z8
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop93
+	JNZ         loop105
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Z20
@@ -2070,9 +2210,9 @@ loop93:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done95
+	JL          done107
 
-loop94:
+loop106:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2088,7 +2228,7 @@ loop94:
 	XORQ   R10, R10
 	MOVQ   48(SP), R11
 
-loop96:
+loop108:
 	VMOVUPD     (CX)(R10*1), Z16
 	VMOVUPD     64(CX)(R10*1), Z17
 	VMOVUPD     128(CX)(R10*1), Z18
@@ -2110,7 +2250,7 @@ loop96:
 	VFMADD231PD Z18, Z20, Z11
 	ADDQ        DX, R10
 	DECQ        R11
-	JNZ         loop96
+	JNZ         loop108
 	MOVLQSX     (AX), R10
 	SHLQ        $0x06, R10
 	VMOVUPD     (DI)(R10*1), Z20
@@ -2159,11 +2299,11 @@ loop96:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop94
+	JGE         loop106
 
-done95:
+done107:
 	CMPQ   BX, $+3
-	JL     next98
+	JL     next110
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2176,7 +2316,7 @@ done95:
 	XORQ   BX, BX
 	MOVQ   48(SP), R10
 
-loop99:
+loop111:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -2194,7 +2334,7 @@ loop99:
 	VFMADD231PD Z18, Z20, Z8
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop99
+	JNZ         loop111
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2230,11 +2370,11 @@ loop99:
 	VMOVUPD     Z20, (R9)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done97
+	JMP         done109
 
-next98:
+next110:
 	CMPQ   BX, $+2
-	JL     next100
+	JL     next112
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2244,7 +2384,7 @@ next98:
 	XORQ   BX, BX
 	MOVQ   48(SP), R10
 
-loop101:
+loop113:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -2258,7 +2398,7 @@ loop101:
 	VFMADD231PD Z18, Z20, Z5
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop101
+	JNZ         loop113
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2283,18 +2423,18 @@ loop101:
 	VMOVUPD     Z20, (R9)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done97
+	JMP         done109
 
-next100:
+next112:
 	CMPQ   BX, $+1
-	JL     next102
+	JL     next114
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	XORQ   BX, BX
 	MOVQ   48(SP), R10
 
-loop103:
+loop115:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     128(CX)(BX*1), Z18
@@ -2304,7 +2444,7 @@ loop103:
 	VFMADD231PD Z18, Z20, Z2
 	ADDQ        DX, BX
 	DECQ        R10
-	JNZ         loop103
+	JNZ         loop115
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2318,15 +2458,15 @@ loop103:
 	VMOVUPD     Z20, (R9)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done97
+	JMP         done109
 
-next102:
-done97:
-	JMP done79
+next114:
+done109:
+	JMP done91
 
-next92:
+next104:
 	CMPQ    72(SP), $+2
-	JL      next104
+	JL      next116
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -2344,7 +2484,7 @@ next92:
 	XORQ    R9, R9
 	MOVQ    48(SP), R10
 
-loop105:
+loop117:
 	VMOVUPD     (CX)(R9*1), Z16
 	VMOVUPD     64(CX)(R9*1), Z17
 	VFMADD231PD Z16, Z16, Z0
@@ -2352,7 +2492,7 @@ loop105:
 	VFMADD231PD Z17, Z17, Z3
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop105
+	JNZ         loop117
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Z20
@@ -2372,9 +2512,9 @@ loop105:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done107
+	JL          done119
 
-loop106:
+loop118:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2386,7 +2526,7 @@ loop106:
 	XORQ   R9, R9
 	MOVQ   48(SP), R10
 
-loop108:
+loop120:
 	VMOVUPD     (CX)(R9*1), Z16
 	VMOVUPD     64(CX)(R9*1), Z17
 	VMOVUPD     (SI)(R9*1), Z20
@@ -2403,7 +2543,7 @@ loop108:
 	VFMADD231PD Z17, Z20, Z7
 	ADDQ        DX, R9
 	DECQ        R10
-	JNZ         loop108
+	JNZ         loop120
 	MOVLQSX     (AX), R9
 	SHLQ        $0x06, R9
 	VMOVUPD     (DI)(R9*1), Z20
@@ -2440,11 +2580,11 @@ loop108:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop106
+	JGE         loop118
 
-done107:
+done119:
 	CMPQ   BX, $+3
-	JL     next110
+	JL     next122
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2454,7 +2594,7 @@ done107:
 	XORQ   BX, BX
 	MOVQ   48(SP), R9
 
-loop111:
+loop123:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     (SI)(BX*1), Z20
@@ -2468,7 +2608,7 @@ loop111:
 	VFMADD231PD Z17, Z20, Z5
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop111
+	JNZ         loop123
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2495,11 +2635,11 @@ loop111:
 	VMOVUPD     Z20, (R8)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done109
+	JMP         done121
 
-next110:
+next122:
 	CMPQ   BX, $+2
-	JL     next112
+	JL     next124
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2507,7 +2647,7 @@ next110:
 	XORQ   BX, BX
 	MOVQ   48(SP), R9
 
-loop113:
+loop125:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     (SI)(BX*1), Z20
@@ -2518,7 +2658,7 @@ loop113:
 	VFMADD231PD Z17, Z20, Z3
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop113
+	JNZ         loop125
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2537,17 +2677,17 @@ loop113:
 	VMOVUPD     Z20, (R8)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done109
+	JMP         done121
 
-next112:
+next124:
 	CMPQ   BX, $+1
-	JL     next114
+	JL     next126
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	XORQ   BX, BX
 	MOVQ   48(SP), R9
 
-loop115:
+loop127:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     64(CX)(BX*1), Z17
 	VMOVUPD     (SI)(BX*1), Z20
@@ -2555,7 +2695,7 @@ loop115:
 	VFMADD231PD Z17, Z20, Z1
 	ADDQ        DX, BX
 	DECQ        R9
-	JNZ         loop115
+	JNZ         loop127
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2566,15 +2706,15 @@ loop115:
 	VMOVUPD     Z20, (R8)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done109
+	JMP         done121
 
-next114:
-done109:
-	JMP done79
+next126:
+done121:
+	JMP done91
 
-next104:
+next116:
 	CMPQ    72(SP), $+1
-	JL      next116
+	JL      next128
 	MOVQ    56(SP), AX
 	MOVQ    64(SP), BX
 	MOVQ    CX, SI
@@ -2586,12 +2726,12 @@ next104:
 	XORQ    R8, R8
 	MOVQ    48(SP), R9
 
-loop117:
+loop129:
 	VMOVUPD     (CX)(R8*1), Z16
 	VFMADD231PD Z16, Z16, Z0
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop117
+	JNZ         loop129
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Z20
@@ -2603,9 +2743,9 @@ loop117:
 	MOVQ        BX, 64(SP)
 	MOVQ        AX, 56(SP)
 	CMPQ        BX, $+4
-	JL          done119
+	JL          done131
 
-loop118:
+loop130:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2613,7 +2753,7 @@ loop118:
 	XORQ   R8, R8
 	MOVQ   48(SP), R9
 
-loop120:
+loop132:
 	VMOVUPD     (CX)(R8*1), Z16
 	VMOVUPD     (SI)(R8*1), Z20
 	VFMADD231PD Z16, Z20, Z0
@@ -2625,7 +2765,7 @@ loop120:
 	VFMADD231PD Z16, Z20, Z3
 	ADDQ        DX, R8
 	DECQ        R9
-	JNZ         loop120
+	JNZ         loop132
 	MOVLQSX     (AX), R8
 	SHLQ        $0x06, R8
 	VMOVUPD     (DI)(R8*1), Z20
@@ -2650,18 +2790,18 @@ loop120:
 	ADDQ        $+16, AX
 	SUBQ        $+4, BX
 	CMPQ        BX, $+4
-	JGE         loop118
+	JGE         loop130
 
-done119:
+done131:
 	CMPQ   BX, $+3
-	JL     next122
+	JL     next134
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	XORQ   BX, BX
 	MOVQ   48(SP), R8
 
-loop123:
+loop135:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     (SI)(BX*1), Z20
 	VFMADD231PD Z16, Z20, Z0
@@ -2671,7 +2811,7 @@ loop123:
 	VFMADD231PD Z16, Z20, Z2
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop123
+	JNZ         loop135
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2689,17 +2829,17 @@ loop123:
 	VMOVUPD     Z20, (DI)(BX*1)
 	ADDQ        $+192, SI
 	ADDQ        $+12, AX
-	JMP         done121
+	JMP         done133
 
-next122:
+next134:
 	CMPQ   BX, $+2
-	JL     next124
+	JL     next136
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	XORQ   BX, BX
 	MOVQ   48(SP), R8
 
-loop125:
+loop137:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     (SI)(BX*1), Z20
 	VFMADD231PD Z16, Z20, Z0
@@ -2707,7 +2847,7 @@ loop125:
 	VFMADD231PD Z16, Z20, Z1
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop125
+	JNZ         loop137
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2720,22 +2860,22 @@ loop125:
 	VMOVUPD     Z20, (DI)(BX*1)
 	ADDQ        $+128, SI
 	ADDQ        $+8, AX
-	JMP         done121
+	JMP         done133
 
-next124:
+next136:
 	CMPQ   BX, $+1
-	JL     next126
+	JL     next138
 	VXORPD Z0, Z0, Z0
 	XORQ   BX, BX
 	MOVQ   48(SP), R8
 
-loop127:
+loop139:
 	VMOVUPD     (CX)(BX*1), Z16
 	VMOVUPD     (SI)(BX*1), Z20
 	VFMADD231PD Z16, Z20, Z0
 	ADDQ        DX, BX
 	DECQ        R8
-	JNZ         loop127
+	JNZ         loop139
 	MOVLQSX     (AX), BX
 	SHLQ        $0x06, BX
 	VMOVUPD     (DI)(BX*1), Z20
@@ -2743,22 +2883,22 @@ loop127:
 	VMOVUPD     Z20, (DI)(BX*1)
 	ADDQ        $+64, SI
 	ADDQ        $+4, AX
-	JMP         done121
+	JMP         done133
 
-next126:
-done121:
-	JMP done79
+next138:
+done133:
+	JMP done91
 
-next116:
-done79:
+next128:
+done91:
 	ADDQ $+256, CX
 	SUBQ $+4, 72(SP)
-	JG   strip78
+	JG   strip90
 	ADDQ $+24, 32(SP)
 	DECQ 40(SP)
-	JNZ  update77
+	JNZ  update89
 
-updated70:
+updated76:
 	MOVQ         (SP), AX
 	MOVLQSX      (AX), CX
 	SHLQ         $0x06, CX
@@ -2782,7 +2922,7 @@ updated70:
 	VMOVUPD      (R10), Z14
 	VMOVUPD      64(R10), Z15
 	CMPQ         R9, $+4
-	JL           next129
+	JL           next141
 	VMOVUPD      (CX), Z0
 	VSQRTPD      Z0, Z10
 	VDIVPD       Z0, Z11, Z0
@@ -2879,9 +3019,9 @@ updated70:
 	ADDQ         $+16, DX
 	ADDQ         $-4, BX
 	CMPQ         BX, $+1
-	JL           done131
+	JL           done143
 
-loop130:
+loop142:
 	VMOVUPD      (CX), Z10
 	VMULPD       Z0, Z10, Z10
 	VMOVUPD      Z10, (CX)
@@ -2912,14 +3052,14 @@ loop130:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop130
+	JGE          loop142
 
-done131:
-	JMP done128
+done143:
+	JMP done140
 
-next129:
+next141:
 	CMPQ         R9, $+3
-	JL           next132
+	JL           next144
 	VMOVUPD      (CX), Z0
 	VSQRTPD      Z0, Z10
 	VDIVPD       Z0, Z11, Z0
@@ -2984,9 +3124,9 @@ next129:
 	ADDQ         $+12, DX
 	ADDQ         $-3, BX
 	CMPQ         BX, $+1
-	JL           done134
+	JL           done146
 
-loop133:
+loop145:
 	VMOVUPD      (CX), Z10
 	VMULPD       Z0, Z10, Z10
 	VMOVUPD      Z10, (CX)
@@ -3010,14 +3150,14 @@ loop133:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop133
+	JGE          loop145
 
-done134:
-	JMP done128
+done146:
+	JMP done140
 
-next132:
+next144:
 	CMPQ         R9, $+2
-	JL           next135
+	JL           next147
 	VMOVUPD      (CX), Z0
 	VSQRTPD      Z0, Z10
 	VDIVPD       Z0, Z11, Z0
@@ -3057,9 +3197,9 @@ next132:
 	ADDQ         $+8, DX
 	ADDQ         $-2, BX
 	CMPQ         BX, $+1
-	JL           done137
+	JL           done149
 
-loop136:
+loop148:
 	VMOVUPD      (CX), Z10
 	VMULPD       Z0, Z10, Z10
 	VMOVUPD      Z10, (CX)
@@ -3077,14 +3217,14 @@ loop136:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop136
+	JGE          loop148
 
-done137:
-	JMP done128
+done149:
+	JMP done140
 
-next135:
+next147:
 	CMPQ        R9, $+1
-	JL          next138
+	JL          next150
 	VMOVUPD     (CX), Z0
 	VSQRTPD     Z0, Z10
 	VDIVPD      Z0, Z11, Z0
@@ -3105,9 +3245,9 @@ next135:
 	ADDQ        $+4, DX
 	ADDQ        $-1, BX
 	CMPQ        BX, $+1
-	JL          done140
+	JL          done152
 
-loop139:
+loop151:
 	VMOVUPD      (CX), Z10
 	VMULPD       Z0, Z10, Z10
 	VMOVUPD      Z10, (CX)
@@ -3120,16 +3260,16 @@ loop139:
 	ADDQ         $+4, DX
 	SUBQ         $+1, BX
 	CMPQ         BX, $+1
-	JGE          loop139
+	JGE          loop151
 
+done152:
+	JMP done140
+
+next150:
 done140:
-	JMP done128
-
-next138:
-done128:
-	ADDQ $+44, (SP)
+	ADDQ $+56, (SP)
 	DECQ 8(SP)
-	JNZ  strip69
+	JNZ  strip75
 	VZEROUPPER
 	RET
 
@@ -3139,7 +3279,7 @@ TEXT ·laneForwardAVX2(SB), NOSPLIT, $0-40
 	MOVQ strips+24(FP), AX
 	MOVQ n+32(FP), CX
 
-loop141:
+loop153:
 	MOVLQSX      (AX), DX
 	SHLQ         $0x06, DX
 	MOVLQSX      16(AX), BX
@@ -3154,7 +3294,7 @@ loop141:
 	LEAQ         (R8)(R8*2), R9
 	MOVLQSX      12(AX), R10
 	CMPQ         R10, $+4
-	JL           next143
+	JL           next155
 	MOVLQSX      (BX), R10
 	SHLQ         $0x06, R10
 	VMOVUPD      (DI)(R10*1), Y0
@@ -3185,9 +3325,9 @@ loop141:
 	ADDQ         $+16, BX
 	ADDQ         $-4, SI
 	CMPQ         SI, $+1
-	JL           done145
+	JL           done157
 
-loop144:
+loop156:
 	MOVLQSX      (BX), R10
 	SHLQ         $0x06, R10
 	VMOVUPD      (DI)(R10*1), Y4
@@ -3200,14 +3340,14 @@ loop144:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop144
+	JGE          loop156
 
-done145:
-	JMP done142
+done157:
+	JMP done154
 
-next143:
+next155:
 	CMPQ         R10, $+3
-	JL           next146
+	JL           next158
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Y0
@@ -3230,9 +3370,9 @@ next143:
 	ADDQ         $+12, BX
 	ADDQ         $-3, SI
 	CMPQ         SI, $+1
-	JL           done148
+	JL           done160
 
-loop147:
+loop159:
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Y4
@@ -3244,14 +3384,14 @@ loop147:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop147
+	JGE          loop159
 
-done148:
-	JMP done142
+done160:
+	JMP done154
 
-next146:
+next158:
 	CMPQ         R10, $+2
-	JL           next149
+	JL           next161
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Y0
@@ -3267,9 +3407,9 @@ next146:
 	ADDQ         $+8, BX
 	ADDQ         $-2, SI
 	CMPQ         SI, $+1
-	JL           done151
+	JL           done163
 
-loop150:
+loop162:
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Y4
@@ -3280,14 +3420,14 @@ loop150:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop150
+	JGE          loop162
 
-done151:
-	JMP done142
+done163:
+	JMP done154
 
-next149:
+next161:
 	CMPQ    R10, $+1
-	JL      next152
+	JL      next164
 	MOVLQSX (BX), R8
 	SHLQ    $0x06, R8
 	VMOVUPD (DI)(R8*1), Y0
@@ -3297,9 +3437,9 @@ next149:
 	ADDQ    $+4, BX
 	ADDQ    $-1, SI
 	CMPQ    SI, $+1
-	JL      done154
+	JL      done166
 
-loop153:
+loop165:
 	MOVLQSX      (BX), R8
 	SHLQ         $0x06, R8
 	VMOVUPD      (DI)(R8*1), Y4
@@ -3309,16 +3449,16 @@ loop153:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop153
+	JGE          loop165
 
+done166:
+	JMP done154
+
+next164:
 done154:
-	JMP done142
-
-next152:
-done142:
-	ADDQ $+44, AX
+	ADDQ $+56, AX
 	DECQ CX
-	JNZ  loop141
+	JNZ  loop153
 	VZEROUPPER
 	RET
 
@@ -3328,7 +3468,7 @@ TEXT ·laneForwardAVX512(SB), NOSPLIT, $0-40
 	MOVQ strips+24(FP), AX
 	MOVQ n+32(FP), CX
 
-loop155:
+loop167:
 	MOVLQSX      (AX), DX
 	SHLQ         $0x06, DX
 	MOVLQSX      16(AX), BX
@@ -3343,7 +3483,7 @@ loop155:
 	LEAQ         (R8)(R8*2), R9
 	MOVLQSX      12(AX), R10
 	CMPQ         R10, $+4
-	JL           next157
+	JL           next169
 	MOVLQSX      (BX), R10
 	SHLQ         $0x06, R10
 	VMOVUPD      (DI)(R10*1), Z0
@@ -3374,9 +3514,9 @@ loop155:
 	ADDQ         $+16, BX
 	ADDQ         $-4, SI
 	CMPQ         SI, $+1
-	JL           done159
+	JL           done171
 
-loop158:
+loop170:
 	MOVLQSX      (BX), R10
 	SHLQ         $0x06, R10
 	VMOVUPD      (DI)(R10*1), Z4
@@ -3389,14 +3529,14 @@ loop158:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop158
+	JGE          loop170
 
-done159:
-	JMP done156
+done171:
+	JMP done168
 
-next157:
+next169:
 	CMPQ         R10, $+3
-	JL           next160
+	JL           next172
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Z0
@@ -3419,9 +3559,9 @@ next157:
 	ADDQ         $+12, BX
 	ADDQ         $-3, SI
 	CMPQ         SI, $+1
-	JL           done162
+	JL           done174
 
-loop161:
+loop173:
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Z4
@@ -3433,14 +3573,14 @@ loop161:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop161
+	JGE          loop173
 
-done162:
-	JMP done156
+done174:
+	JMP done168
 
-next160:
+next172:
 	CMPQ         R10, $+2
-	JL           next163
+	JL           next175
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Z0
@@ -3456,9 +3596,9 @@ next160:
 	ADDQ         $+8, BX
 	ADDQ         $-2, SI
 	CMPQ         SI, $+1
-	JL           done165
+	JL           done177
 
-loop164:
+loop176:
 	MOVLQSX      (BX), R9
 	SHLQ         $0x06, R9
 	VMOVUPD      (DI)(R9*1), Z4
@@ -3469,14 +3609,14 @@ loop164:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop164
+	JGE          loop176
 
-done165:
-	JMP done156
+done177:
+	JMP done168
 
-next163:
+next175:
 	CMPQ    R10, $+1
-	JL      next166
+	JL      next178
 	MOVLQSX (BX), R8
 	SHLQ    $0x06, R8
 	VMOVUPD (DI)(R8*1), Z0
@@ -3486,9 +3626,9 @@ next163:
 	ADDQ    $+4, BX
 	ADDQ    $-1, SI
 	CMPQ    SI, $+1
-	JL      done168
+	JL      done180
 
-loop167:
+loop179:
 	MOVLQSX      (BX), R8
 	SHLQ         $0x06, R8
 	VMOVUPD      (DI)(R8*1), Z4
@@ -3498,16 +3638,16 @@ loop167:
 	ADDQ         $+4, BX
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop167
+	JGE          loop179
 
+done180:
+	JMP done168
+
+next178:
 done168:
-	JMP done156
-
-next166:
-done156:
-	ADDQ $+44, AX
+	ADDQ $+56, AX
 	DECQ CX
-	JNZ  loop155
+	JNZ  loop167
 	VZEROUPPER
 	RET
 
@@ -3519,7 +3659,7 @@ TEXT ·laneBackwardAVX2(SB), NOSPLIT, $0-48
 	VXORPD Y6, Y6, Y6
 	MOVQ   n+32(FP), CX
 
-loop169:
+loop181:
 	MOVLQSX (AX), DX
 	SHLQ    $0x06, DX
 	MOVLQSX 16(AX), BX
@@ -3534,7 +3674,7 @@ loop169:
 	LEAQ    (R8)(R8*2), R9
 	MOVLQSX 12(AX), R10
 	CMPQ    R10, $+4
-	JL      next171
+	JL      next183
 	MOVLQSX (BX), R10
 	SHLQ    $0x06, R10
 	VMOVUPD (DI)(R10*1), Y0
@@ -3553,9 +3693,9 @@ loop169:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-4, SI
 	CMPQ    SI, $+1
-	JL      done173
+	JL      done185
 
-loop172:
+loop184:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R10
@@ -3567,9 +3707,9 @@ loop172:
 	VFNMADD231PD (DX)(R9*1), Y4, Y3
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop172
+	JGE          loop184
 
-done173:
+done185:
 	VMULPD       -64(DX)(R9*1), Y3, Y3
 	MOVLQSX      -4(BX), SI
 	SHLQ         $0x06, SI
@@ -3596,11 +3736,11 @@ done173:
 	SHLQ         $0x06, DX
 	VMOVUPD      Y0, (DI)(DX*1)
 	VFMADD231PD  Y5, Y0, Y6
-	JMP          done170
+	JMP          done182
 
-next171:
+next183:
 	CMPQ    R10, $+3
-	JL      next174
+	JL      next186
 	MOVLQSX (BX), R9
 	SHLQ    $0x06, R9
 	VMOVUPD (DI)(R9*1), Y0
@@ -3616,9 +3756,9 @@ next171:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-3, SI
 	CMPQ    SI, $+1
-	JL      done176
+	JL      done188
 
-loop175:
+loop187:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R9
@@ -3629,9 +3769,9 @@ loop175:
 	VFNMADD231PD (DX)(R8*2), Y4, Y2
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop175
+	JGE          loop187
 
-done176:
+done188:
 	VMULPD       -64(DX)(R8*2), Y2, Y2
 	MOVLQSX      -4(BX), SI
 	SHLQ         $0x06, SI
@@ -3650,11 +3790,11 @@ done176:
 	SHLQ         $0x06, DX
 	VMOVUPD      Y0, (DI)(DX*1)
 	VFMADD231PD  Y5, Y0, Y6
-	JMP          done170
+	JMP          done182
 
-next174:
+next186:
 	CMPQ    R10, $+2
-	JL      next177
+	JL      next189
 	MOVLQSX (BX), R9
 	SHLQ    $0x06, R9
 	VMOVUPD (DI)(R9*1), Y0
@@ -3667,9 +3807,9 @@ next174:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-2, SI
 	CMPQ    SI, $+1
-	JL      done179
+	JL      done191
 
-loop178:
+loop190:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R9
@@ -3679,9 +3819,9 @@ loop178:
 	VFNMADD231PD (DX)(R8*1), Y4, Y1
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop178
+	JGE          loop190
 
-done179:
+done191:
 	VMULPD       -64(DX)(R8*1), Y1, Y1
 	MOVLQSX      -4(BX), SI
 	SHLQ         $0x06, SI
@@ -3693,11 +3833,11 @@ done179:
 	SHLQ         $0x06, DX
 	VMOVUPD      Y0, (DI)(DX*1)
 	VFMADD231PD  Y5, Y0, Y6
-	JMP          done170
+	JMP          done182
 
-next177:
+next189:
 	CMPQ    R10, $+1
-	JL      next180
+	JL      next192
 	MOVLQSX (BX), R8
 	SHLQ    $0x06, R8
 	VMOVUPD (DI)(R8*1), Y0
@@ -3707,9 +3847,9 @@ next177:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-1, SI
 	CMPQ    SI, $+1
-	JL      done182
+	JL      done194
 
-loop181:
+loop193:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R8
@@ -3718,21 +3858,21 @@ loop181:
 	VFNMADD231PD (DX), Y4, Y0
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop181
+	JGE          loop193
 
-done182:
+done194:
 	VMULPD      -64(DX), Y0, Y0
 	MOVLQSX     -4(BX), DX
 	SHLQ        $0x06, DX
 	VMOVUPD     Y0, (DI)(DX*1)
 	VFMADD231PD Y5, Y0, Y6
-	JMP         done170
+	JMP         done182
 
-next180:
-done170:
-	ADDQ    $-44, AX
+next192:
+done182:
+	ADDQ    $-56, AX
 	DECQ    CX
-	JNZ     loop169
+	JNZ     loop181
 	MOVQ    guard+40(FP), AX
 	VMOVUPD Y6, (AX)
 	VZEROUPPER
@@ -3746,7 +3886,7 @@ TEXT ·laneBackwardAVX512(SB), NOSPLIT, $0-48
 	VXORPD Z6, Z6, Z6
 	MOVQ   n+32(FP), CX
 
-loop183:
+loop195:
 	MOVLQSX (AX), DX
 	SHLQ    $0x06, DX
 	MOVLQSX 16(AX), BX
@@ -3761,7 +3901,7 @@ loop183:
 	LEAQ    (R8)(R8*2), R9
 	MOVLQSX 12(AX), R10
 	CMPQ    R10, $+4
-	JL      next185
+	JL      next197
 	MOVLQSX (BX), R10
 	SHLQ    $0x06, R10
 	VMOVUPD (DI)(R10*1), Z0
@@ -3780,9 +3920,9 @@ loop183:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-4, SI
 	CMPQ    SI, $+1
-	JL      done187
+	JL      done199
 
-loop186:
+loop198:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R10
@@ -3794,9 +3934,9 @@ loop186:
 	VFNMADD231PD (DX)(R9*1), Z4, Z3
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop186
+	JGE          loop198
 
-done187:
+done199:
 	VMULPD       -64(DX)(R9*1), Z3, Z3
 	MOVLQSX      -4(BX), SI
 	SHLQ         $0x06, SI
@@ -3823,11 +3963,11 @@ done187:
 	SHLQ         $0x06, DX
 	VMOVUPD      Z0, (DI)(DX*1)
 	VFMADD231PD  Z5, Z0, Z6
-	JMP          done184
+	JMP          done196
 
-next185:
+next197:
 	CMPQ    R10, $+3
-	JL      next188
+	JL      next200
 	MOVLQSX (BX), R9
 	SHLQ    $0x06, R9
 	VMOVUPD (DI)(R9*1), Z0
@@ -3843,9 +3983,9 @@ next185:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-3, SI
 	CMPQ    SI, $+1
-	JL      done190
+	JL      done202
 
-loop189:
+loop201:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R9
@@ -3856,9 +3996,9 @@ loop189:
 	VFNMADD231PD (DX)(R8*2), Z4, Z2
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop189
+	JGE          loop201
 
-done190:
+done202:
 	VMULPD       -64(DX)(R8*2), Z2, Z2
 	MOVLQSX      -4(BX), SI
 	SHLQ         $0x06, SI
@@ -3877,11 +4017,11 @@ done190:
 	SHLQ         $0x06, DX
 	VMOVUPD      Z0, (DI)(DX*1)
 	VFMADD231PD  Z5, Z0, Z6
-	JMP          done184
+	JMP          done196
 
-next188:
+next200:
 	CMPQ    R10, $+2
-	JL      next191
+	JL      next203
 	MOVLQSX (BX), R9
 	SHLQ    $0x06, R9
 	VMOVUPD (DI)(R9*1), Z0
@@ -3894,9 +4034,9 @@ next188:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-2, SI
 	CMPQ    SI, $+1
-	JL      done193
+	JL      done205
 
-loop192:
+loop204:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R9
@@ -3906,9 +4046,9 @@ loop192:
 	VFNMADD231PD (DX)(R8*1), Z4, Z1
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop192
+	JGE          loop204
 
-done193:
+done205:
 	VMULPD       -64(DX)(R8*1), Z1, Z1
 	MOVLQSX      -4(BX), SI
 	SHLQ         $0x06, SI
@@ -3920,11 +4060,11 @@ done193:
 	SHLQ         $0x06, DX
 	VMOVUPD      Z0, (DI)(DX*1)
 	VFMADD231PD  Z5, Z0, Z6
-	JMP          done184
+	JMP          done196
 
-next191:
+next203:
 	CMPQ    R10, $+1
-	JL      next194
+	JL      next206
 	MOVLQSX (BX), R8
 	SHLQ    $0x06, R8
 	VMOVUPD (DI)(R8*1), Z0
@@ -3934,9 +4074,9 @@ next191:
 	LEAQ    (BX)(SI*4), BX
 	ADDQ    $-1, SI
 	CMPQ    SI, $+1
-	JL      done196
+	JL      done208
 
-loop195:
+loop207:
 	ADDQ         $-64, DX
 	ADDQ         $-4, BX
 	MOVLQSX      (BX), R8
@@ -3945,21 +4085,21 @@ loop195:
 	VFNMADD231PD (DX), Z4, Z0
 	SUBQ         $+1, SI
 	CMPQ         SI, $+1
-	JGE          loop195
+	JGE          loop207
 
-done196:
+done208:
 	VMULPD      -64(DX), Z0, Z0
 	MOVLQSX     -4(BX), DX
 	SHLQ        $0x06, DX
 	VMOVUPD     Z0, (DI)(DX*1)
 	VFMADD231PD Z5, Z0, Z6
-	JMP         done184
+	JMP         done196
 
-next194:
-done184:
-	ADDQ    $-44, AX
+next206:
+done196:
+	ADDQ    $-56, AX
 	DECQ    CX
-	JNZ     loop183
+	JNZ     loop195
 	MOVQ    guard+40(FP), AX
 	VMOVUPD Z6, (AX)
 	VZEROUPPER

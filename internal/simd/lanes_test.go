@@ -58,6 +58,14 @@ func randomProgram(rng *rand.Rand, unknowns int) (p *LaneProgram, storage int32)
 			p.Rows = append(p.Rows, int32(i))
 		}
 		s := Strip{Opens: cols, FirstTerm: int32(len(p.Terms)), FirstUpdate: int32(len(p.Updates))}
+		for row := range height { // of the first column
+			class := 3 * row / height
+			s.Sums[class]++
+			for range 1 << class {
+				p.Terms = append(p.Terms, Term{Dst: row, Src: 2 + rng.Int32N(3), Weight: rng.NormFloat64()})
+			}
+		}
+		firstOfRest := int32(len(p.Terms))
 		for j := range cols {
 			p.Terms = append(p.Terms, Term{Dst: j*ld + j, Weight: 1})
 			for range rng.IntN(5) {
@@ -79,7 +87,7 @@ func randomProgram(rng *rand.Rand, unknowns int) (p *LaneProgram, storage int32)
 				p.Updates = append(p.Updates, u)
 			}
 		}
-		s.Terms, s.Updates = int32(len(p.Terms))-s.FirstTerm, int32(len(p.Updates))-s.FirstUpdate
+		s.Rest, s.Updates = int32(len(p.Terms))-firstOfRest, int32(len(p.Updates))-s.FirstUpdate
 		for j := int32(0); j < cols; j += StripWidth {
 			s.Block, s.Stride, s.Height, s.Width, s.Rows, s.Column = storage+j*ld+j, ld, height-j, min(StripWidth, cols-j), rows+j, j
 			p.Strips, s = append(p.Strips, s), Strip{}

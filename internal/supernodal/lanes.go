@@ -1,6 +1,7 @@
 package supernodal
 
 import (
+	"math/bits"
 	"math"
 
 	"github.com/chaoscale/chaoscale/internal/memory"
@@ -31,10 +32,7 @@ func NewLanePlan(layout *Layout, values ValueMap) *LanePlan {
 	for s := range layout.panels {
 		p := &layout.panels[s]
 		strip := simd.Strip{Opens: p.cols, FirstTerm: int32(len(program.Terms)), FirstUpdate: int32(len(program.Updates))}
-		for _, e := range layout.entries[p.entries.from:p.entries.to] {
-			program.Terms = values.appendTerms(program.Terms, e)
-		}
-		strip.Terms = int32(len(program.Terms)) - strip.FirstTerm
+		program.Terms = values.appendTerms(program.Terms, &strip, layout.entries[p.entries.from:p.entries.to])
 		layout.number(local, p)
 		for _, u := range layout.updates[p.updates.from:p.updates.to] {
 			rows := layout.rows[u.Map:][:u.Rows]
@@ -88,12 +86,36 @@ func emptyProgram(layout *Layout, values ValueMap) simd.LaneProgram {
 	return program
 }
 
-func (m *ValueMap) appendTerms(terms []simd.Term, e entry) []simd.Term {
+// appendTerms appends the terms of the entries, sorted and counted as the strip wants them.
+func (m *ValueMap) appendTerms(terms []simd.Term, strip *simd.Strip, entries []entry) []simd.Term {
 	if m.Start == nil {
-		return append(terms, simd.Term{Dst: e.place, Src: e.value, Weight: 1})
+		strip.Sums[0] = int32(len(entries))
+		for _, e := range entries {
+			terms = append(terms, simd.Term{Dst: e.place, Src: e.value, Weight: 1})
+		}
+		return terms
 	}
-	for k := m.Start[e.value]; k < m.Start[e.value+1]; k++ {
-		terms = append(terms, simd.Term{Dst: e.place, Src: m.Inputs[k], Weight: m.Weights[k]})
+	class := func(count int32) int { return min(bits.Len32(uint32(count)), len(strip.Sums)) - 1 }
+	for _, e := range entries {
+		if count := m.Start[e.value+1] - m.Start[e.value]; count > 0 {
+			strip.Sums[class(count)]++
+			strip.Rest += count - 1<<class(count)
+		}
+	}
+	next := [4]int32{int32(len(terms))}
+	for i, groups := range strip.Sums {
+		next[i+1] = next[i] + groups<<i
+	}
+	terms = terms[:next[3]+strip.Rest]
+	for _, e := range entries {
+		from, to := m.Start[e.value], m.Start[e.value+1]
+		for k, list := from, class(to-from); k < to; k++ {
+			if k == from+1<<list {
+				list = 3
+			}
+			terms[next[list]] = simd.Term{Dst: e.place, Src: m.Inputs[k], Weight: m.Weights[k]}
+			next[list]++
+		}
 	}
 	return terms
 }

@@ -18,7 +18,10 @@ const (
 	stripColumn
 	stripOpens
 	stripFirstTerm
-	stripTerms
+	stripSingles
+	stripPairs
+	stripQuads
+	stripRest
 	stripFirstUpdate
 	stripUpdates
 	stripBytes
@@ -125,7 +128,11 @@ func openPanel(s isa.Set, at, block, ld reg.Register) {
 	term := field(at, stripFirstTerm)
 	build.SHLQ(operand.U8(4), term)
 	build.ADDQ(isa.Arg("terms"), term)
-	addTerms(s, block, isa.Arg("inputs"), term, field(at, stripTerms))
+	inputs := isa.Arg("inputs")
+	for i, count := range []int{stripSingles, stripPairs, stripQuads} {
+		setSums(s, 1<<i, block, inputs, term, field(at, count))
+	}
+	addTerms(s, block, inputs, term, field(at, stripRest))
 
 	from, diagonal := isa.Copy(block), isa.Arg("diagonal")
 	isa.Repeat(cols, func() {

@@ -58,3 +58,19 @@ func addTerms(s isa.Set, dst, src, term, count reg.Register) {
 		isa.Advance(term, 16)
 	})
 }
+
+// setSums is like addTerms for count groups of so many terms, each of which sets one entry.
+func setSums(s isa.Set, size int, dst, src, term, count reg.Register) {
+	isa.While(count, 1, func() {
+		for k := range size {
+			build.VBROADCASTSD(isa.At(term, 16*k+8), s.V(0))
+			if input := isa.Indexed(src, vecOffset(term, 16*k+4), 1); k == 0 {
+				build.VMULPD(input, s.V(0), s.V(1))
+			} else {
+				build.VFMADD231PD(input, s.V(0), s.V(1))
+			}
+		}
+		build.VMOVUPD(s.V(1), isa.Indexed(dst, vecOffset(term, 0), 1))
+		isa.Advance(term, 16*size)
+	})
+}
