@@ -58,6 +58,8 @@ type heritage struct {
 	known  int
 	// After a search that finds no better cut, so many generations go without one.
 	wait, patience int
+	// futile counts the refinements in a row that gained nothing, as on a grid.
+	futile int
 }
 
 // dissect puts the given vertices into elimination order.
@@ -91,12 +93,18 @@ func (d *dissector) dissect(vertices []int32, h heritage) {
 			copy(h.levels[1:], h.levels[:])
 			h.levels[0], h.known, h.patience = fresh, min(h.known+1, len(h.levels)-1), 0
 		} else {
-			h.wait, h.patience = h.patience, 4*h.patience+2
+			h.patience = 4*h.patience + 1
+			h.wait = h.patience
 		}
 	}
 	best.thin(d.whole)
 	if len(vertices) >= refinedSize {
-		d.refiner.refine(weighted{Graph: d.whole}, best)
+		if before := best.cost(); h.futile < 2 {
+			d.refiner.refine(weighted{Graph: d.whole}, best)
+			if h.futile++; best.cost() < before {
+				h.futile = 0
+			}
+		}
 		d.tryMultilevel(best)
 	}
 	if !best.isProper() {

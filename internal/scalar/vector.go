@@ -49,7 +49,7 @@ func Conjugate[T Number](x []T) {
 }
 
 // Scale sets dst to a·x. The two may be the same slice.
-func Scale[T Number](dst []T, a float64, x []T) { floats.ScaleTo(Floats(dst), a, Floats(x)) }
+func Scale[T Number](dst []T, a float64, x []T) { simd.Scale(Floats(dst), a, Floats(x)) }
 
 // Norm returns ‖x‖₂, without overflow or underflow on the way.
 func Norm[T Number](x []T) float64 {

@@ -12,6 +12,14 @@ func Axpy(y []float64, a float64, x []float64) {
 	axpy(y, a, x)
 }
 
+// Scale sets y to a·x. They must have the same length, and may be the same slice.
+func Scale(y []float64, a float64, x []float64) {
+	if len(x) != len(y) {
+		panic("simd: lengths differ")
+	}
+	scale(y, a, x)
+}
+
 // Dot returns Σ xᵢyᵢ for slices of the same length.
 func Dot(x, y []float64) float64 {
 	if len(x) != len(y) {
@@ -24,6 +32,13 @@ func axpyGo(y []float64, a float64, x []float64) {
 	y = y[:len(x)]
 	for i, v := range x {
 		y[i] += a * v
+	}
+}
+
+func scaleGo(y []float64, a float64, x []float64) {
+	y = y[:len(x)]
+	for i, v := range x {
+		y[i] = a * v
 	}
 }
 

@@ -15,6 +15,17 @@ func axpy(y []float64, a float64, x []float64) {
 	}
 }
 
+func scale(y []float64, a float64, x []float64) {
+	switch active {
+	case avx512:
+		scaleAVX512(unsafe.SliceData(y), a, unsafe.SliceData(x), len(x))
+	case avx2:
+		scaleAVX2(unsafe.SliceData(y), a, unsafe.SliceData(x), len(x))
+	default:
+		scaleGo(y, a, x)
+	}
+}
+
 func dot(x, y []float64) float64 {
 	switch active {
 	case avx512:

@@ -11,6 +11,12 @@ func axpyAVX2(y *float64, a float64, x *float64, n int)
 func axpyAVX512(y *float64, a float64, x *float64, n int)
 
 //go:noescape
+func scaleAVX2(y *float64, a float64, x *float64, n int)
+
+//go:noescape
+func scaleAVX512(y *float64, a float64, x *float64, n int)
+
+//go:noescape
 func dotAVX2(x *float64, y *float64, n int) float64
 
 //go:noescape

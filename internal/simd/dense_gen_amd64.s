@@ -126,6 +126,116 @@ done12:
 	VZEROUPPER
 	RET
 
+// func scaleAVX2(y *float64, a float64, x *float64, n int)
+// Requires: AVX
+TEXT ·scaleAVX2(SB), NOSPLIT, $0-32
+	MOVQ         y+0(FP), AX
+	MOVQ         x+16(FP), CX
+	MOVQ         n+24(FP), DX
+	VBROADCASTSD a+8(FP), Y4
+	CMPQ         DX, $+16
+	JL           done14
+
+loop13:
+	VMULPD  (CX), Y4, Y0
+	VMOVUPD Y0, (AX)
+	VMULPD  32(CX), Y4, Y1
+	VMOVUPD Y1, 32(AX)
+	VMULPD  64(CX), Y4, Y2
+	VMOVUPD Y2, 64(AX)
+	VMULPD  96(CX), Y4, Y3
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $+128, CX
+	ADDQ    $+128, AX
+	SUBQ    $+16, DX
+	CMPQ    DX, $+16
+	JGE     loop13
+
+done14:
+	CMPQ DX, $+4
+	JL   done16
+
+loop15:
+	VMULPD  (CX), Y4, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $+32, CX
+	ADDQ    $+32, AX
+	SUBQ    $+4, DX
+	CMPQ    DX, $+4
+	JGE     loop15
+
+done16:
+	CMPQ DX, $+1
+	JL   done18
+
+loop17:
+	VMULSD (CX), X4, X0
+	VMOVSD X0, (AX)
+	ADDQ   $+8, CX
+	ADDQ   $+8, AX
+	SUBQ   $+1, DX
+	CMPQ   DX, $+1
+	JGE    loop17
+
+done18:
+	VZEROUPPER
+	RET
+
+// func scaleAVX512(y *float64, a float64, x *float64, n int)
+// Requires: AVX, AVX512F
+TEXT ·scaleAVX512(SB), NOSPLIT, $0-32
+	MOVQ         y+0(FP), AX
+	MOVQ         x+16(FP), CX
+	MOVQ         n+24(FP), DX
+	VBROADCASTSD a+8(FP), Z4
+	CMPQ         DX, $+32
+	JL           done20
+
+loop19:
+	VMULPD  (CX), Z4, Z0
+	VMOVUPD Z0, (AX)
+	VMULPD  64(CX), Z4, Z1
+	VMOVUPD Z1, 64(AX)
+	VMULPD  128(CX), Z4, Z2
+	VMOVUPD Z2, 128(AX)
+	VMULPD  192(CX), Z4, Z3
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $+256, CX
+	ADDQ    $+256, AX
+	SUBQ    $+32, DX
+	CMPQ    DX, $+32
+	JGE     loop19
+
+done20:
+	CMPQ DX, $+8
+	JL   done22
+
+loop21:
+	VMULPD  (CX), Z4, Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $+64, CX
+	ADDQ    $+64, AX
+	SUBQ    $+8, DX
+	CMPQ    DX, $+8
+	JGE     loop21
+
+done22:
+	CMPQ DX, $+1
+	JL   done24
+
+loop23:
+	VMULSD (CX), X4, X0
+	VMOVSD X0, (AX)
+	ADDQ   $+8, CX
+	ADDQ   $+8, AX
+	SUBQ   $+1, DX
+	CMPQ   DX, $+1
+	JGE    loop23
+
+done24:
+	VZEROUPPER
+	RET
+
 // func dotAVX2(x *float64, y *float64, n int) float64
 // Requires: AVX, FMA3, SSE2
 TEXT ·dotAVX2(SB), NOSPLIT, $0-32
@@ -137,9 +247,9 @@ TEXT ·dotAVX2(SB), NOSPLIT, $0-32
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	CMPQ   DX, $+16
-	JL     done14
+	JL     done26
 
-loop13:
+loop25:
 	VMOVUPD     (AX), Y4
 	VFMADD231PD (CX), Y4, Y0
 	VMOVUPD     32(AX), Y5
@@ -152,22 +262,22 @@ loop13:
 	ADDQ        $+128, CX
 	SUBQ        $+16, DX
 	CMPQ        DX, $+16
-	JGE         loop13
+	JGE         loop25
 
-done14:
+done26:
 	CMPQ DX, $+4
-	JL   done16
+	JL   done28
 
-loop15:
+loop27:
 	VMOVUPD     (AX), Y4
 	VFMADD231PD (CX), Y4, Y0
 	ADDQ        $+32, AX
 	ADDQ        $+32, CX
 	SUBQ        $+4, DX
 	CMPQ        DX, $+4
-	JGE         loop15
+	JGE         loop27
 
-done16:
+done28:
 	VADDPD       Y1, Y0, Y0
 	VADDPD       Y3, Y2, Y2
 	VADDPD       Y2, Y0, Y0
@@ -175,18 +285,18 @@ done16:
 	VADDPD       X1, X0, X0
 	VHADDPD      X0, X0, X0
 	CMPQ         DX, $+1
-	JL           done18
+	JL           done30
 
-loop17:
+loop29:
 	VMOVSD      (AX), X1
 	VFMADD231SD (CX), X1, X0
 	ADDQ        $+8, AX
 	ADDQ        $+8, CX
 	SUBQ        $+1, DX
 	CMPQ        DX, $+1
-	JGE         loop17
+	JGE         loop29
 
-done18:
+done30:
 	VZEROUPPER
 	MOVSD X0, ret+24(FP)
 	RET
@@ -202,9 +312,9 @@ TEXT ·dotAVX512(SB), NOSPLIT, $0-32
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	CMPQ   DX, $+32
-	JL     done20
+	JL     done32
 
-loop19:
+loop31:
 	VMOVUPD     (AX), Z4
 	VFMADD231PD (CX), Z4, Z0
 	VMOVUPD     64(AX), Z5
@@ -217,22 +327,22 @@ loop19:
 	ADDQ        $+256, CX
 	SUBQ        $+32, DX
 	CMPQ        DX, $+32
-	JGE         loop19
+	JGE         loop31
 
-done20:
+done32:
 	CMPQ DX, $+8
-	JL   done22
+	JL   done34
 
-loop21:
+loop33:
 	VMOVUPD     (AX), Z4
 	VFMADD231PD (CX), Z4, Z0
 	ADDQ        $+64, AX
 	ADDQ        $+64, CX
 	SUBQ        $+8, DX
 	CMPQ        DX, $+8
-	JGE         loop21
+	JGE         loop33
 
-done22:
+done34:
 	VADDPD        Z1, Z0, Z0
 	VADDPD        Z3, Z2, Z2
 	VADDPD        Z2, Z0, Z0
@@ -242,18 +352,18 @@ done22:
 	VADDPD        X1, X0, X0
 	VHADDPD       X0, X0, X0
 	CMPQ          DX, $+1
-	JL            done24
+	JL            done36
 
-loop23:
+loop35:
 	VMOVSD      (AX), X1
 	VFMADD231SD (CX), X1, X0
 	ADDQ        $+8, AX
 	ADDQ        $+8, CX
 	SUBQ        $+1, DX
 	CMPQ        DX, $+1
-	JGE         loop23
+	JGE         loop35
 
-done24:
+done36:
 	VZEROUPPER
 	MOVSD X0, ret+24(FP)
 	RET
@@ -279,10 +389,10 @@ TEXT ·gemmTileAVX2(SB), NOSPLIT, $0-104
 	ADDQ    CX, R10
 	MOVQ    vectors+64(FP), R11
 	CMPQ    R11, $+2
-	JL      next26
+	JL      next38
 	MOVQ    rows+56(FP), R11
 	CMPQ    R11, $+6
-	JL      next28
+	JL      next40
 	VXORPD  Y0, Y0, Y0
 	VXORPD  Y1, Y1, Y1
 	VXORPD  Y2, Y2, Y2
@@ -296,7 +406,7 @@ TEXT ·gemmTileAVX2(SB), NOSPLIT, $0-104
 	VXORPD  Y10, Y10, Y10
 	VXORPD  Y11, Y11, Y11
 
-loop29:
+loop41:
 	VMOVUPD      (BX), Y12
 	VMASKMOVPD   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
@@ -321,11 +431,11 @@ loop29:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop29
+	JNZ          loop41
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite30
+	JE           overwrite42
 	VMOVUPD      (R8), Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMOVUPD      Y0, (R8)
@@ -371,7 +481,7 @@ loop29:
 	VZEROUPPER
 	RET
 
-overwrite30:
+overwrite42:
 	VMULPD     Y14, Y0, Y0
 	VMOVUPD    Y0, (R8)
 	VMULPD     Y14, Y1, Y1
@@ -404,11 +514,11 @@ overwrite30:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done27
+	JMP done39
 
-next28:
+next40:
 	CMPQ   R11, $+5
-	JL     next31
+	JL     next43
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -420,7 +530,7 @@ next28:
 	VXORPD Y8, Y8, Y8
 	VXORPD Y9, Y9, Y9
 
-loop32:
+loop44:
 	VMOVUPD      (BX), Y12
 	VMASKMOVPD   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
@@ -442,11 +552,11 @@ loop32:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop32
+	JNZ          loop44
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite33
+	JE           overwrite45
 	VMOVUPD      (R8), Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMOVUPD      Y0, (R8)
@@ -485,7 +595,7 @@ loop32:
 	VZEROUPPER
 	RET
 
-overwrite33:
+overwrite45:
 	VMULPD     Y14, Y0, Y0
 	VMOVUPD    Y0, (R8)
 	VMULPD     Y14, Y1, Y1
@@ -513,11 +623,11 @@ overwrite33:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done27
+	JMP done39
 
-next31:
+next43:
 	CMPQ   R11, $+4
-	JL     next34
+	JL     next46
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -527,7 +637,7 @@ next31:
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
 
-loop35:
+loop47:
 	VMOVUPD      (BX), Y12
 	VMASKMOVPD   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
@@ -546,11 +656,11 @@ loop35:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop35
+	JNZ          loop47
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite36
+	JE           overwrite48
 	VMOVUPD      (R8), Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMOVUPD      Y0, (R8)
@@ -582,7 +692,7 @@ loop35:
 	VZEROUPPER
 	RET
 
-overwrite36:
+overwrite48:
 	VMULPD     Y14, Y0, Y0
 	VMOVUPD    Y0, (R8)
 	VMULPD     Y14, Y1, Y1
@@ -605,11 +715,11 @@ overwrite36:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done27
+	JMP done39
 
-next34:
+next46:
 	CMPQ   R11, $+3
-	JL     next37
+	JL     next49
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -617,7 +727,7 @@ next34:
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 
-loop38:
+loop50:
 	VMOVUPD      (BX), Y12
 	VMASKMOVPD   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
@@ -633,11 +743,11 @@ loop38:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop38
+	JNZ          loop50
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite39
+	JE           overwrite51
 	VMOVUPD      (R8), Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMOVUPD      Y0, (R8)
@@ -662,7 +772,7 @@ loop38:
 	VZEROUPPER
 	RET
 
-overwrite39:
+overwrite51:
 	VMULPD     Y14, Y0, Y0
 	VMOVUPD    Y0, (R8)
 	VMULPD     Y14, Y1, Y1
@@ -680,17 +790,17 @@ overwrite39:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done27
+	JMP done39
 
-next37:
+next49:
 	CMPQ   R11, $+2
-	JL     next40
+	JL     next52
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 
-loop41:
+loop53:
 	VMOVUPD      (BX), Y12
 	VMASKMOVPD   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
@@ -703,11 +813,11 @@ loop41:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop41
+	JNZ          loop53
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite42
+	JE           overwrite54
 	VMOVUPD      (R8), Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMOVUPD      Y0, (R8)
@@ -725,7 +835,7 @@ loop41:
 	VZEROUPPER
 	RET
 
-overwrite42:
+overwrite54:
 	VMULPD     Y14, Y0, Y0
 	VMOVUPD    Y0, (R8)
 	VMULPD     Y14, Y1, Y1
@@ -738,15 +848,15 @@ overwrite42:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done27
+	JMP done39
 
-next40:
+next52:
 	CMPQ   R11, $+1
-	JL     next43
+	JL     next55
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 
-loop44:
+loop56:
 	VMOVUPD      (BX), Y12
 	VMASKMOVPD   32(BX), Y15, Y13
 	VBROADCASTSD (AX), Y14
@@ -756,11 +866,11 @@ loop44:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop44
+	JNZ          loop56
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite45
+	JE           overwrite57
 	VMOVUPD      (R8), Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMOVUPD      Y0, (R8)
@@ -771,7 +881,7 @@ loop44:
 	VZEROUPPER
 	RET
 
-overwrite45:
+overwrite57:
 	VMULPD     Y14, Y0, Y0
 	VMOVUPD    Y0, (R8)
 	VMULPD     Y14, Y1, Y1
@@ -779,18 +889,18 @@ overwrite45:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done27
+	JMP done39
 
-next43:
-done27:
-	JMP done25
+next55:
+done39:
+	JMP done37
 
-next26:
+next38:
 	CMPQ   R11, $+1
-	JL     next46
+	JL     next58
 	MOVQ   rows+56(FP), R11
 	CMPQ   R11, $+6
-	JL     next48
+	JL     next60
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -798,7 +908,7 @@ next26:
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 
-loop49:
+loop61:
 	VMASKMOVPD   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
@@ -816,11 +926,11 @@ loop49:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop49
+	JNZ          loop61
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite50
+	JE           overwrite62
 	VMASKMOVPD   (R8), Y15, Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMASKMOVPD   Y0, Y15, (R8)
@@ -848,7 +958,7 @@ loop49:
 	VZEROUPPER
 	RET
 
-overwrite50:
+overwrite62:
 	VMULPD     Y14, Y0, Y0
 	VMASKMOVPD Y0, Y15, (R8)
 	ADDQ       R9, R8
@@ -869,18 +979,18 @@ overwrite50:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done47
+	JMP done59
 
-next48:
+next60:
 	CMPQ   R11, $+5
-	JL     next51
+	JL     next63
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 
-loop52:
+loop64:
 	VMASKMOVPD   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
@@ -896,11 +1006,11 @@ loop52:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop52
+	JNZ          loop64
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite53
+	JE           overwrite65
 	VMASKMOVPD   (R8), Y15, Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMASKMOVPD   Y0, Y15, (R8)
@@ -924,7 +1034,7 @@ loop52:
 	VZEROUPPER
 	RET
 
-overwrite53:
+overwrite65:
 	VMULPD     Y14, Y0, Y0
 	VMASKMOVPD Y0, Y15, (R8)
 	ADDQ       R9, R8
@@ -942,17 +1052,17 @@ overwrite53:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done47
+	JMP done59
 
-next51:
+next63:
 	CMPQ   R11, $+4
-	JL     next54
+	JL     next66
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 
-loop55:
+loop67:
 	VMASKMOVPD   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
@@ -966,11 +1076,11 @@ loop55:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop55
+	JNZ          loop67
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite56
+	JE           overwrite68
 	VMASKMOVPD   (R8), Y15, Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMASKMOVPD   Y0, Y15, (R8)
@@ -990,7 +1100,7 @@ loop55:
 	VZEROUPPER
 	RET
 
-overwrite56:
+overwrite68:
 	VMULPD     Y14, Y0, Y0
 	VMASKMOVPD Y0, Y15, (R8)
 	ADDQ       R9, R8
@@ -1005,16 +1115,16 @@ overwrite56:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done47
+	JMP done59
 
-next54:
+next66:
 	CMPQ   R11, $+3
-	JL     next57
+	JL     next69
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 
-loop58:
+loop70:
 	VMASKMOVPD   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
@@ -1026,11 +1136,11 @@ loop58:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop58
+	JNZ          loop70
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite59
+	JE           overwrite71
 	VMASKMOVPD   (R8), Y15, Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMASKMOVPD   Y0, Y15, (R8)
@@ -1046,7 +1156,7 @@ loop58:
 	VZEROUPPER
 	RET
 
-overwrite59:
+overwrite71:
 	VMULPD     Y14, Y0, Y0
 	VMASKMOVPD Y0, Y15, (R8)
 	ADDQ       R9, R8
@@ -1058,15 +1168,15 @@ overwrite59:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done47
+	JMP done59
 
-next57:
+next69:
 	CMPQ   R11, $+2
-	JL     next60
+	JL     next72
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 
-loop61:
+loop73:
 	VMASKMOVPD   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
@@ -1076,11 +1186,11 @@ loop61:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop61
+	JNZ          loop73
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite62
+	JE           overwrite74
 	VMASKMOVPD   (R8), Y15, Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMASKMOVPD   Y0, Y15, (R8)
@@ -1092,7 +1202,7 @@ loop61:
 	VZEROUPPER
 	RET
 
-overwrite62:
+overwrite74:
 	VMULPD     Y14, Y0, Y0
 	VMASKMOVPD Y0, Y15, (R8)
 	ADDQ       R9, R8
@@ -1101,14 +1211,14 @@ overwrite62:
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done47
+	JMP done59
 
-next60:
+next72:
 	CMPQ   R11, $+1
-	JL     next63
+	JL     next75
 	VXORPD Y0, Y0, Y0
 
-loop64:
+loop76:
 	VMASKMOVPD   (BX), Y15, Y12
 	VBROADCASTSD (AX), Y14
 	VFMADD231PD  Y12, Y14, Y0
@@ -1116,11 +1226,11 @@ loop64:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop64
+	JNZ          loop76
 	VBROADCASTSD alpha+88(FP), Y14
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite65
+	JE           overwrite77
 	VMASKMOVPD   (R8), Y15, Y12
 	VFMADD213PD  Y12, Y14, Y0
 	VMASKMOVPD   Y0, Y15, (R8)
@@ -1128,20 +1238,20 @@ loop64:
 	VZEROUPPER
 	RET
 
-overwrite65:
+overwrite77:
 	VMULPD     Y14, Y0, Y0
 	VMASKMOVPD Y0, Y15, (R8)
 	ADDQ       R9, R8
 	VZEROUPPER
 	RET
-	JMP done47
+	JMP done59
 
-next63:
-done47:
-	JMP done25
+next75:
+done59:
+	JMP done37
 
-next46:
-done25:
+next58:
+done37:
 	VZEROUPPER
 	RET
 
@@ -1167,10 +1277,10 @@ TEXT ·gemmTileAVX512(SB), NOSPLIT, $0-104
 	ADDQ     CX, R10
 	MOVQ     vectors+64(FP), R11
 	CMPQ     R11, $+4
-	JL       next67
+	JL       next79
 	MOVQ     rows+56(FP), R11
 	CMPQ     R11, $+6
-	JL       next69
+	JL       next81
 	VXORPD   Z0, Z0, Z0
 	VXORPD   Z1, Z1, Z1
 	VXORPD   Z2, Z2, Z2
@@ -1196,7 +1306,7 @@ TEXT ·gemmTileAVX512(SB), NOSPLIT, $0-104
 	VXORPD   Z22, Z22, Z22
 	VXORPD   Z23, Z23, Z23
 
-loop70:
+loop82:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -1235,11 +1345,11 @@ loop70:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop70
+	JNZ          loop82
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite71
+	JE           overwrite83
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -1321,7 +1431,7 @@ loop70:
 	VZEROUPPER
 	RET
 
-overwrite71:
+overwrite83:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -1378,11 +1488,11 @@ overwrite71:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done68
+	JMP done80
 
-next69:
+next81:
 	CMPQ   R11, $+5
-	JL     next72
+	JL     next84
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1404,7 +1514,7 @@ next69:
 	VXORPD Z18, Z18, Z18
 	VXORPD Z19, Z19, Z19
 
-loop73:
+loop85:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -1438,11 +1548,11 @@ loop73:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop73
+	JNZ          loop85
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite74
+	JE           overwrite86
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -1511,7 +1621,7 @@ loop73:
 	VZEROUPPER
 	RET
 
-overwrite74:
+overwrite86:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -1559,11 +1669,11 @@ overwrite74:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done68
+	JMP done80
 
-next72:
+next84:
 	CMPQ   R11, $+4
-	JL     next75
+	JL     next87
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1581,7 +1691,7 @@ next72:
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
 
-loop76:
+loop88:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -1610,11 +1720,11 @@ loop76:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop76
+	JNZ          loop88
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite77
+	JE           overwrite89
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -1670,7 +1780,7 @@ loop76:
 	VZEROUPPER
 	RET
 
-overwrite77:
+overwrite89:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -1709,11 +1819,11 @@ overwrite77:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done68
+	JMP done80
 
-next75:
+next87:
 	CMPQ   R11, $+3
-	JL     next78
+	JL     next90
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1727,7 +1837,7 @@ next75:
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 
-loop79:
+loop91:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -1751,11 +1861,11 @@ loop79:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop79
+	JNZ          loop91
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite80
+	JE           overwrite92
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -1798,7 +1908,7 @@ loop79:
 	VZEROUPPER
 	RET
 
-overwrite80:
+overwrite92:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -1828,11 +1938,11 @@ overwrite80:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done68
+	JMP done80
 
-next78:
+next90:
 	CMPQ   R11, $+2
-	JL     next81
+	JL     next93
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -1842,7 +1952,7 @@ next78:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 
-loop82:
+loop94:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -1861,11 +1971,11 @@ loop82:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop82
+	JNZ          loop94
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite83
+	JE           overwrite95
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -1895,7 +2005,7 @@ loop82:
 	VZEROUPPER
 	RET
 
-overwrite83:
+overwrite95:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -1916,17 +2026,17 @@ overwrite83:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done68
+	JMP done80
 
-next81:
+next93:
 	CMPQ   R11, $+1
-	JL     next84
+	JL     next96
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 
-loop85:
+loop97:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -1940,11 +2050,11 @@ loop85:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop85
+	JNZ          loop97
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite86
+	JE           overwrite98
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -1961,7 +2071,7 @@ loop85:
 	VZEROUPPER
 	RET
 
-overwrite86:
+overwrite98:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -1973,18 +2083,18 @@ overwrite86:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done68
+	JMP done80
 
-next84:
-done68:
-	JMP done66
+next96:
+done80:
+	JMP done78
 
-next67:
+next79:
 	CMPQ   R11, $+3
-	JL     next87
+	JL     next99
 	MOVQ   rows+56(FP), R11
 	CMPQ   R11, $+6
-	JL     next89
+	JL     next101
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2004,7 +2114,7 @@ next67:
 	VXORPD Z16, Z16, Z16
 	VXORPD Z17, Z17, Z17
 
-loop90:
+loop102:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD.Z    128(BX), K1, Z26
@@ -2036,11 +2146,11 @@ loop90:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop90
+	JNZ          loop102
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite91
+	JE           overwrite103
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2104,7 +2214,7 @@ loop90:
 	VZEROUPPER
 	RET
 
-overwrite91:
+overwrite103:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2149,11 +2259,11 @@ overwrite91:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done88
+	JMP done100
 
-next89:
+next101:
 	CMPQ   R11, $+5
-	JL     next92
+	JL     next104
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2170,7 +2280,7 @@ next89:
 	VXORPD Z13, Z13, Z13
 	VXORPD Z14, Z14, Z14
 
-loop93:
+loop105:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD.Z    128(BX), K1, Z26
@@ -2198,11 +2308,11 @@ loop93:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop93
+	JNZ          loop105
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite94
+	JE           overwrite106
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2256,7 +2366,7 @@ loop93:
 	VZEROUPPER
 	RET
 
-overwrite94:
+overwrite106:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2294,11 +2404,11 @@ overwrite94:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done88
+	JMP done100
 
-next92:
+next104:
 	CMPQ   R11, $+4
-	JL     next95
+	JL     next107
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2312,7 +2422,7 @@ next92:
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 
-loop96:
+loop108:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD.Z    128(BX), K1, Z26
@@ -2336,11 +2446,11 @@ loop96:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop96
+	JNZ          loop108
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite97
+	JE           overwrite109
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2384,7 +2494,7 @@ loop96:
 	VZEROUPPER
 	RET
 
-overwrite97:
+overwrite109:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2415,11 +2525,11 @@ overwrite97:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done88
+	JMP done100
 
-next95:
+next107:
 	CMPQ   R11, $+3
-	JL     next98
+	JL     next110
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2430,7 +2540,7 @@ next95:
 	VXORPD Z7, Z7, Z7
 	VXORPD Z8, Z8, Z8
 
-loop99:
+loop111:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD.Z    128(BX), K1, Z26
@@ -2450,11 +2560,11 @@ loop99:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop99
+	JNZ          loop111
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite100
+	JE           overwrite112
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2488,7 +2598,7 @@ loop99:
 	VZEROUPPER
 	RET
 
-overwrite100:
+overwrite112:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2512,11 +2622,11 @@ overwrite100:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done88
+	JMP done100
 
-next98:
+next110:
 	CMPQ   R11, $+2
-	JL     next101
+	JL     next113
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2524,7 +2634,7 @@ next98:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 
-loop102:
+loop114:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD.Z    128(BX), K1, Z26
@@ -2540,11 +2650,11 @@ loop102:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop102
+	JNZ          loop114
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite103
+	JE           overwrite115
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2568,7 +2678,7 @@ loop102:
 	VZEROUPPER
 	RET
 
-overwrite103:
+overwrite115:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2585,16 +2695,16 @@ overwrite103:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done88
+	JMP done100
 
-next101:
+next113:
 	CMPQ   R11, $+1
-	JL     next104
+	JL     next116
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 
-loop105:
+loop117:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD.Z    128(BX), K1, Z26
@@ -2606,11 +2716,11 @@ loop105:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop105
+	JNZ          loop117
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite106
+	JE           overwrite118
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2624,7 +2734,7 @@ loop105:
 	VZEROUPPER
 	RET
 
-overwrite106:
+overwrite118:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2634,18 +2744,18 @@ overwrite106:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done88
+	JMP done100
 
-next104:
-done88:
-	JMP done66
+next116:
+done100:
+	JMP done78
 
-next87:
+next99:
 	CMPQ   R11, $+2
-	JL     next107
+	JL     next119
 	MOVQ   rows+56(FP), R11
 	CMPQ   R11, $+6
-	JL     next109
+	JL     next121
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2659,7 +2769,7 @@ next87:
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 
-loop110:
+loop122:
 	VMOVUPD      (BX), Z24
 	VMOVUPD.Z    64(BX), K1, Z25
 	VBROADCASTSD (AX), Z28
@@ -2684,11 +2794,11 @@ loop110:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop110
+	JNZ          loop122
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite111
+	JE           overwrite123
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2734,7 +2844,7 @@ loop110:
 	VZEROUPPER
 	RET
 
-overwrite111:
+overwrite123:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2767,11 +2877,11 @@ overwrite111:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done108
+	JMP done120
 
-next109:
+next121:
 	CMPQ   R11, $+5
-	JL     next112
+	JL     next124
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2783,7 +2893,7 @@ next109:
 	VXORPD Z8, Z8, Z8
 	VXORPD Z9, Z9, Z9
 
-loop113:
+loop125:
 	VMOVUPD      (BX), Z24
 	VMOVUPD.Z    64(BX), K1, Z25
 	VBROADCASTSD (AX), Z28
@@ -2805,11 +2915,11 @@ loop113:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop113
+	JNZ          loop125
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite114
+	JE           overwrite126
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2848,7 +2958,7 @@ loop113:
 	VZEROUPPER
 	RET
 
-overwrite114:
+overwrite126:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2876,11 +2986,11 @@ overwrite114:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done108
+	JMP done120
 
-next112:
+next124:
 	CMPQ   R11, $+4
-	JL     next115
+	JL     next127
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2890,7 +3000,7 @@ next112:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 
-loop116:
+loop128:
 	VMOVUPD      (BX), Z24
 	VMOVUPD.Z    64(BX), K1, Z25
 	VBROADCASTSD (AX), Z28
@@ -2909,11 +3019,11 @@ loop116:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop116
+	JNZ          loop128
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite117
+	JE           overwrite129
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -2945,7 +3055,7 @@ loop116:
 	VZEROUPPER
 	RET
 
-overwrite117:
+overwrite129:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -2968,11 +3078,11 @@ overwrite117:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done108
+	JMP done120
 
-next115:
+next127:
 	CMPQ   R11, $+3
-	JL     next118
+	JL     next130
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2980,7 +3090,7 @@ next115:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 
-loop119:
+loop131:
 	VMOVUPD      (BX), Z24
 	VMOVUPD.Z    64(BX), K1, Z25
 	VBROADCASTSD (AX), Z28
@@ -2996,11 +3106,11 @@ loop119:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop119
+	JNZ          loop131
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite120
+	JE           overwrite132
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -3025,7 +3135,7 @@ loop119:
 	VZEROUPPER
 	RET
 
-overwrite120:
+overwrite132:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -3043,17 +3153,17 @@ overwrite120:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done108
+	JMP done120
 
-next118:
+next130:
 	CMPQ   R11, $+2
-	JL     next121
+	JL     next133
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 
-loop122:
+loop134:
 	VMOVUPD      (BX), Z24
 	VMOVUPD.Z    64(BX), K1, Z25
 	VBROADCASTSD (AX), Z28
@@ -3066,11 +3176,11 @@ loop122:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop122
+	JNZ          loop134
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite123
+	JE           overwrite135
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -3088,7 +3198,7 @@ loop122:
 	VZEROUPPER
 	RET
 
-overwrite123:
+overwrite135:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -3101,15 +3211,15 @@ overwrite123:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done108
+	JMP done120
 
-next121:
+next133:
 	CMPQ   R11, $+1
-	JL     next124
+	JL     next136
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 
-loop125:
+loop137:
 	VMOVUPD      (BX), Z24
 	VMOVUPD.Z    64(BX), K1, Z25
 	VBROADCASTSD (AX), Z28
@@ -3119,11 +3229,11 @@ loop125:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop125
+	JNZ          loop137
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite126
+	JE           overwrite138
 	VMOVUPD      (R8), Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, (R8)
@@ -3134,7 +3244,7 @@ loop125:
 	VZEROUPPER
 	RET
 
-overwrite126:
+overwrite138:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, (R8)
 	VMULPD  Z28, Z1, Z1
@@ -3142,18 +3252,18 @@ overwrite126:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done108
+	JMP done120
 
-next124:
-done108:
-	JMP done66
+next136:
+done120:
+	JMP done78
 
-next107:
+next119:
 	CMPQ   R11, $+1
-	JL     next127
+	JL     next139
 	MOVQ   rows+56(FP), R11
 	CMPQ   R11, $+6
-	JL     next129
+	JL     next141
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -3161,7 +3271,7 @@ next107:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 
-loop130:
+loop142:
 	VMOVUPD.Z    (BX), K1, Z24
 	VBROADCASTSD (AX), Z28
 	VFMADD231PD  Z24, Z28, Z0
@@ -3179,11 +3289,11 @@ loop130:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop130
+	JNZ          loop142
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite131
+	JE           overwrite143
 	VMOVUPD.Z    (R8), K1, Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, K1, (R8)
@@ -3211,7 +3321,7 @@ loop130:
 	VZEROUPPER
 	RET
 
-overwrite131:
+overwrite143:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, K1, (R8)
 	ADDQ    R9, R8
@@ -3232,18 +3342,18 @@ overwrite131:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done128
+	JMP done140
 
-next129:
+next141:
 	CMPQ   R11, $+5
-	JL     next132
+	JL     next144
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
 
-loop133:
+loop145:
 	VMOVUPD.Z    (BX), K1, Z24
 	VBROADCASTSD (AX), Z28
 	VFMADD231PD  Z24, Z28, Z0
@@ -3259,11 +3369,11 @@ loop133:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop133
+	JNZ          loop145
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite134
+	JE           overwrite146
 	VMOVUPD.Z    (R8), K1, Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, K1, (R8)
@@ -3287,7 +3397,7 @@ loop133:
 	VZEROUPPER
 	RET
 
-overwrite134:
+overwrite146:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, K1, (R8)
 	ADDQ    R9, R8
@@ -3305,17 +3415,17 @@ overwrite134:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done128
+	JMP done140
 
-next132:
+next144:
 	CMPQ   R11, $+4
-	JL     next135
+	JL     next147
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 
-loop136:
+loop148:
 	VMOVUPD.Z    (BX), K1, Z24
 	VBROADCASTSD (AX), Z28
 	VFMADD231PD  Z24, Z28, Z0
@@ -3329,11 +3439,11 @@ loop136:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop136
+	JNZ          loop148
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite137
+	JE           overwrite149
 	VMOVUPD.Z    (R8), K1, Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, K1, (R8)
@@ -3353,7 +3463,7 @@ loop136:
 	VZEROUPPER
 	RET
 
-overwrite137:
+overwrite149:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, K1, (R8)
 	ADDQ    R9, R8
@@ -3368,16 +3478,16 @@ overwrite137:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done128
+	JMP done140
 
-next135:
+next147:
 	CMPQ   R11, $+3
-	JL     next138
+	JL     next150
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 
-loop139:
+loop151:
 	VMOVUPD.Z    (BX), K1, Z24
 	VBROADCASTSD (AX), Z28
 	VFMADD231PD  Z24, Z28, Z0
@@ -3389,11 +3499,11 @@ loop139:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop139
+	JNZ          loop151
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite140
+	JE           overwrite152
 	VMOVUPD.Z    (R8), K1, Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, K1, (R8)
@@ -3409,7 +3519,7 @@ loop139:
 	VZEROUPPER
 	RET
 
-overwrite140:
+overwrite152:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, K1, (R8)
 	ADDQ    R9, R8
@@ -3421,15 +3531,15 @@ overwrite140:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done128
+	JMP done140
 
-next138:
+next150:
 	CMPQ   R11, $+2
-	JL     next141
+	JL     next153
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 
-loop142:
+loop154:
 	VMOVUPD.Z    (BX), K1, Z24
 	VBROADCASTSD (AX), Z28
 	VFMADD231PD  Z24, Z28, Z0
@@ -3439,11 +3549,11 @@ loop142:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop142
+	JNZ          loop154
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite143
+	JE           overwrite155
 	VMOVUPD.Z    (R8), K1, Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, K1, (R8)
@@ -3455,7 +3565,7 @@ loop142:
 	VZEROUPPER
 	RET
 
-overwrite143:
+overwrite155:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, K1, (R8)
 	ADDQ    R9, R8
@@ -3464,14 +3574,14 @@ overwrite143:
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done128
+	JMP done140
 
-next141:
+next153:
 	CMPQ   R11, $+1
-	JL     next144
+	JL     next156
 	VXORPD Z0, Z0, Z0
 
-loop145:
+loop157:
 	VMOVUPD.Z    (BX), K1, Z24
 	VBROADCASTSD (AX), Z28
 	VFMADD231PD  Z24, Z28, Z0
@@ -3479,11 +3589,11 @@ loop145:
 	ADDQ         DX, R10
 	ADDQ         SI, BX
 	DECQ         DI
-	JNZ          loop145
+	JNZ          loop157
 	VBROADCASTSD alpha+88(FP), Z28
 	MOVQ         add+96(FP), AX
 	CMPQ         AX, $+0
-	JE           overwrite146
+	JE           overwrite158
 	VMOVUPD.Z    (R8), K1, Z24
 	VFMADD213PD  Z24, Z28, Z0
 	VMOVUPD      Z0, K1, (R8)
@@ -3491,19 +3601,19 @@ loop145:
 	VZEROUPPER
 	RET
 
-overwrite146:
+overwrite158:
 	VMULPD  Z28, Z0, Z0
 	VMOVUPD Z0, K1, (R8)
 	ADDQ    R9, R8
 	VZEROUPPER
 	RET
-	JMP done128
+	JMP done140
 
-next144:
-done128:
-	JMP done66
+next156:
+done140:
+	JMP done78
 
-next127:
-done66:
+next139:
+done78:
 	VZEROUPPER
 	RET

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-func TestAxpyAndDot(t *testing.T) {
+func TestVectorKernels(t *testing.T) {
 	eachLevel(t, func(t *testing.T, rng *rand.Rand) {
 		for n := range 100 {
 			x, y := unaligned(rng, n), unaligned(rng, n+1)
@@ -20,6 +20,9 @@ func TestAxpyAndDot(t *testing.T) {
 			checkClose(t, "Dot", []float64{Dot(x, y[:n])}, []float64{sum}, 1e-13)
 			Axpy(y[:n], 0.3, x)
 			checkClose(t, "Axpy", y, want, 1e-15)
+			scaleGo(want[:n], -0.7, x)
+			Scale(y[:n], -0.7, x)
+			checkClose(t, "Scale", y, want, 0)
 		}
 	})
 }

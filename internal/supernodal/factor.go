@@ -16,6 +16,7 @@ type Factor struct {
 	diagonal []float64 // of the matrix
 	local    []int32
 	places   []int32
+	runs     []int32
 	product  []float64
 	work     Work[float64]
 
@@ -37,6 +38,7 @@ func NewFactor(layout *Layout) *Factor {
 		diagonal: memory.Make[float64](layout.n),
 		local:    memory.Make[int32](layout.n),
 		places:   make([]int32, layout.maxRows),
+		runs:     make([]int32, layout.maxRows+1),
 		product:  make([]float64, max(layout.maxRows*min(layout.maxRows, maxCols), 2*layout.n)),
 	}
 }
@@ -74,14 +76,24 @@ func (f *Factor) eliminate(ctx context.Context, values []float64) (int, error) {
 // update subtracts u from the transposed panel.
 func (f *Factor) update(block simd.Matrix, u simd.Update) {
 	rows, cols, depth := int(u.Rows), int(u.Cols), int(u.Depth)
-	places := f.places[:rows]
+	places, runs := f.places[:rows], f.runs[:0] // where the places start to follow one another
 	for i, r := range f.layout.rows[u.Map:][:rows] {
-		places[i] = f.local[r]
+		if places[i] = f.local[r]; i == 0 || places[i] != places[i-1]+1 {
+			runs = append(runs, int32(i))
+		}
 	}
 	source := simd.RowMajor(f.l[u.Source:], depth, rows, int(u.Stride))
 	top := source.Slice(0, 0, depth, cols).T()
-	if first := int(places[0]); int(places[rows-1])-first == rows-1 {
-		simd.MulAdd(block.Slice(first, first, cols, rows), -1, top, source)
+	const productsPerCall = 100 // whose scatter costs as much as a call
+	if len(runs) == 1 || len(runs)*productsPerCall <= rows*cols {
+		runs = append(runs, u.Rows)
+		for a := 0; runs[a] < u.Cols; a++ {
+			j, width := int(runs[a]), int(min(runs[a+1], u.Cols)-runs[a])
+			for b := a; b+1 < len(runs); b++ {
+				i, height := int(runs[b]), int(runs[b+1]-runs[b])
+				simd.MulAdd(block.Slice(int(places[j]), int(places[i]), width, height), -1, top.Slice(j, 0, width, depth), source.Slice(0, i, depth, height))
+			}
+		}
 		return
 	}
 	simd.Mul(simd.RowMajor(f.product, cols, rows, rows), 1, top, source)
@@ -120,9 +132,7 @@ func (f *Factor) factorColumns(block simd.Matrix, rows []int32) bool {
 		return false
 	}
 	scale := 1 / math.Sqrt(pivot)
-	for i := range column {
-		column[i] *= scale
-	}
+	simd.Scale(column, scale, column)
 	column[0] = scale
 	return true
 }

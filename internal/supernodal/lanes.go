@@ -1,8 +1,8 @@
 package supernodal
 
 import (
-	"math/bits"
 	"math"
+	"math/bits"
 
 	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/simd"

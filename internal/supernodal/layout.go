@@ -58,7 +58,7 @@ func (l *Layout) rowsOf(p *panel) []int32 { return l.rows[p.rows.from:p.rows.to]
 // value of each pair is read. It returns nil if the factor exceeds [MaxStorage].
 func NewLayout(t *Tree, start, cols []int32, bothTriangles bool) *Layout {
 	l := &Layout{n: len(t.order)}
-	if !l.group(t, maxCols, worthMerging) {
+	if !l.group(t, maxCols, l.worthMerging) {
 		return nil
 	}
 	owner := l.owners()
@@ -84,9 +84,13 @@ func (l *Layout) owners() []int32 {
 
 // worthMerging reports whether a panel of the given width should hold the given
 // number of explicit zeros, to save the overhead of separate panels.
-func worthMerging(cols, rows, zeros int) bool {
-	size := cols*rows - cols*(cols-1)/2
-	return zeros*20 <= size || cols <= 4 && zeros*4 <= size || cols <= 8 && zeros*8 <= size
+// That overhead is least in the kernels for lanes, which only small matrices use.
+func (l *Layout) worthMerging(cols, rows, zeros int) bool {
+	size, narrow := cols*rows-cols*(cols-1)/2, 4
+	if l.n > 1<<16 {
+		narrow = 8
+	}
+	return zeros*20 <= size || cols <= narrow && zeros*4 <= size || cols <= 2*narrow && zeros*8 <= size
 }
 
 // group cuts the columns into panels and reports whether they fit in MaxStorage.

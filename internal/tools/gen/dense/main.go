@@ -9,7 +9,7 @@ import (
 	"github.com/chaoscale/chaoscale/internal/tools/isa"
 )
 
-func main() { isa.Generate(axpy, dot, gemmTile) }
+func main() { isa.Generate(axpy, scale, dot, gemmTile) }
 
 // sweep emits a pass over n values behind the pointers: four registers at a
 // time, then one at a time, then single values. The body gets the register
@@ -47,6 +47,21 @@ func axpy(s isa.Set) {
 	}, func() {}, func() {
 		build.VMOVSD(isa.At(y, 0), isa.X(0))
 		build.VFMADD231SD(isa.At(x, 0), isa.X(a), isa.X(0))
+		build.VMOVSD(isa.X(0), isa.At(y, 0))
+	})
+	isa.Return()
+}
+
+func scale(s isa.Set) {
+	s.Func("scale", "(y *float64, a float64, x *float64, n int)")
+	y, x, n := isa.Arg("y"), isa.Arg("x"), isa.Arg("n")
+	const a = 4
+	s.Broadcast("a", a)
+	sweep(s, n, []reg.Register{x, y}, func(u int) {
+		build.VMULPD(isa.At(x, u*s.Bytes()), s.V(a), s.V(u))
+		build.VMOVUPD(s.V(u), isa.At(y, u*s.Bytes()))
+	}, func() {}, func() {
+		build.VMULSD(isa.At(x, 0), isa.X(a), isa.X(0))
 		build.VMOVSD(isa.X(0), isa.At(y, 0))
 	})
 	isa.Return()
