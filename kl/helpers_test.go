@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/chaoscale/chaoscale/internal/random"
 	"github.com/chaoscale/chaoscale/kl"
 	"github.com/chaoscale/chaoscale/linalg/dense"
 )
@@ -140,10 +141,7 @@ func checkSampler(t *testing.T, s kl.Sampler) {
 	alone, applied, xi := make([]float64, points), make([]float64, points), make([]float64, variables)
 	for i, want := range batch {
 		s.Sample(alone, stream(i))
-		rng := stream(i)
-		for j := range xi {
-			xi[j] = rng.NormFloat64()
-		}
+		random.Normals(xi, stream(i))
 		s.Apply(applied, xi)
 		_, ordered := s.(*kl.Field) // the others may draw their variables in another order
 		if !slices.Equal(alone, want) || ordered && !slices.Equal(applied, want) {

@@ -203,9 +203,7 @@ func (t *Torus) eachLine(spectrum []float64, z fft.Array, i int, visit func(line
 
 // weigh scales a line along x, whose first and perhaps last frequency is its own negative.
 func (t *Torus) weigh(dst, line []float64, scale, edge float64) {
-	for k, v := range line {
-		dst[k] = v * (math.Sqrt2 * scale)
-	}
+	simd.Scale(dst, math.Sqrt2*scale, line)
 	dst[0] = line[0] * (edge * scale)
 	if last := t.width - 1; 2*last == t.counts[0] {
 		dst[last] = line[last] * (edge * scale)

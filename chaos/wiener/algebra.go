@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/chaoscale/chaoscale/chaos"
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/internal/simd"
 )
@@ -101,6 +102,7 @@ func (a *Algebra) borrow(rows, width int) Field {
 	}
 	if len(a.arena[a.used]) < rows*width {
 		a.arena[a.used] = simd.Floats(simd.NewVecs(rows*width/simd.Width + 1))
+		memory.Prepare(a.arena[a.used])
 	}
 	a.used++
 	return NewField(a.arena[a.used-1][:rows*width], width)
@@ -199,8 +201,15 @@ func (a *Algebra) linearAt(dst, u Field, linear func(dst, u []float64, t float64
 
 // eachRange shares n rows of the given width among calls of a function that was made beforehand.
 func (a *Algebra) eachRange(n, width int, visit func(lo, hi int)) {
-	a.run(job{onRange: visit, task: func(a *Algebra, _, lo, hi int) { a.job.onRange(lo, hi) }}, n, 1+2048/width, n*width)
+	a.run(job{onRange: visit, task: visitRange}, n, 1+2048/width, n*width)
 }
+
+// eachEntry is eachRange for work so light that only long ranges are worth sharing.
+func (a *Algebra) eachEntry(n int, visit func(lo, hi int)) {
+	a.run(job{onRange: visit, task: visitRange}, n, minParallelWork, n/8)
+}
+
+func visitRange(a *Algebra, _, lo, hi int) { a.job.onRange(lo, hi) }
 
 // evaluate sets dst to a term. It gives back the fields that the term made.
 func (a *Algebra) evaluate(dst Field, term *Term, u Field, t float64) {

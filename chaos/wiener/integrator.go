@@ -61,6 +61,9 @@ func newIntegrator(a *Algebra, width int, stiff *stiffPart, tableau ode.Tableau)
 	default:
 		it.rungeKutta, err = ode.NewRungeKutta(tableau, rate)
 	}
+	if it.rungeKutta != nil {
+		it.rungeKutta.Spread(a.eachEntry)
+	}
 	return it, err
 }
 

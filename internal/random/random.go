@@ -5,6 +5,8 @@ package random
 import (
 	"encoding/binary"
 	"math/rand/v2"
+
+	"github.com/chaoscale/chaoscale/internal/simd"
 )
 
 // A Stream is a generator that can be moved to any address without allocating.
@@ -31,9 +33,7 @@ func (s *Stream) At(seed uint64, level, index int) *rand.Rand {
 	return s.rng
 }
 
-// Normals fills dst with independent standard normal variates.
-func Normals(dst []float64, rng *rand.Rand) {
-	for i := range dst {
-		dst[i] = rng.NormFloat64()
-	}
-}
+// Normals fills dst with independent standard normal variates, many times faster
+// than rng.NormFloat64. It draws two words from rng, and a variate does not depend
+// on the length of dst.
+func Normals(dst []float64, rng *rand.Rand) { simd.Normals(dst, [2]uint64{rng.Uint64(), rng.Uint64()}) }

@@ -4,8 +4,6 @@ import (
 	"math"
 	"unsafe"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/chaoscale/chaoscale/internal/simd"
 )
 

@@ -19,7 +19,19 @@ type RungeKutta struct {
 	exp     Exp
 	plan    []operation
 	vectors [][]float64 // vector 0 is the state
+
+	spread      func(n int, visit func(lo, hi int))
+	combination struct { // under way, kept here so that no step makes a closure
+		operation
+		dt float64
+	}
+	combineRange func(lo, hi int)
 }
+
+// Spread has the stepper sum its vectors by calling spread, which must visit each
+// index below n in one range [lo, hi), on any goroutines, before it returns. This
+// suits a large system whose right-hand side uses several cores. It changes no result.
+func (s *RungeKutta) Spread(spread func(n int, visit func(lo, hi int))) { s.spread = spread }
 
 // NewRungeKutta returns the method of the tableau for u' = f(u, t).
 func NewRungeKutta(method Tableau, f Func) (*RungeKutta, error) {
@@ -56,7 +68,12 @@ func newRungeKutta(method Tableau, f Func, exp Exp) (*RungeKutta, error) {
 		return nil, errors.New("ode: the right-hand side is nil")
 	}
 	plan, vectors := planStep(method, exp != nil)
-	return &RungeKutta{f: f, exp: exp, plan: plan, vectors: make([][]float64, vectors)}, nil
+	s := &RungeKutta{f: f, exp: exp, plan: plan, vectors: make([][]float64, vectors)}
+	s.combineRange = func(lo, hi int) {
+		c := &s.combination
+		combineRange(s.vectors[c.dst], s.vectors[c.src], c.dt, c.terms, s.vectors, lo, hi)
+	}
+	return s, nil
 }
 
 // Step implements [Stepper]. Only without an integrating factor may dt be negative.
@@ -75,7 +92,11 @@ func (s *RungeKutta) Step(u []float64, t, dt float64) error {
 	for _, op := range s.plan {
 		switch op.kind {
 		case combineVectors:
-			combine(v[op.dst], v[op.src], dt, op.terms, v)
+			if s.combination.operation, s.combination.dt = op, dt; s.spread != nil {
+				s.spread(len(u), s.combineRange)
+			} else {
+				s.combineRange(0, len(u))
+			}
 		case evaluateStage:
 			if err := s.f(v[op.dst], v[op.src], t+op.time*dt); err != nil {
 				return failed("right-hand side", t+op.time*dt, err)

@@ -3,6 +3,7 @@ package ode
 import (
 	"math"
 
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/simd"
 )
 
@@ -39,8 +40,13 @@ type term struct {
 // combine sets dst = base + dt·Σ weight·vectors[vector]. The base may be dst
 // itself, or nil for 0.
 func combine(dst, base []float64, dt float64, terms []term, vectors [][]float64) {
-	for start := 0; start < len(dst); start += block {
-		end := min(start+block, len(dst))
+	combineRange(dst, base, dt, terms, vectors, 0, len(dst))
+}
+
+// combineRange is combine for the entries [lo, hi).
+func combineRange(dst, base []float64, dt float64, terms []term, vectors [][]float64, lo, hi int) {
+	for start := lo; start < hi; start += block {
+		end := min(start+block, hi)
 		part := dst[start:end]
 		if base == nil {
 			clear(part)
@@ -60,6 +66,7 @@ func resize(vectors [][]float64, n int) {
 			// Whole cache lines, and one more each time so that equal entries of
 			// different vectors do not compete for one cache set.
 			v = simd.Floats(simd.NewVecs(n/simd.Width + 1 + i))[i*simd.Width:]
+			memory.Prepare(v)
 		}
 		vectors[i] = v[:n]
 	}
