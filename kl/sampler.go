@@ -22,4 +22,4 @@ type Sampler interface {
 }
 
 // normalCost is the cost of one normal variate.
-const normalCost = 150
+const normalCost = 30
