@@ -49,6 +49,7 @@ type CGOf[T Scalar] struct {
 // it leaves the last iterate in x and returns a [*ConvergenceError]. The slices
 // must not overlap.
 func (s *CGOf[T]) Solve(ctx context.Context, x []T, a OperatorOf[T], b []T) (Stats, error) {
+	s.state.Coefficients = s.state.Coefficients[:0]
 	return iteration[T]{krylov.CG, &s.state, s.Tolerance, s.MaxIterations, s.Preconditioner}.solve(ctx, x, a, b)
 }
 

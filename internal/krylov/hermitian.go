@@ -11,7 +11,7 @@ func positive(x float64) bool { return x > 0 && x <= math.MaxFloat64 }
 // cg is the method of Hestenes and Stiefel, "Methods of conjugate gradients for
 // solving linear systems" (1952).
 func (s *State[T]) cg() Stop {
-	p, q := s.zeros(1), s.vector(2)
+	p, q, first := s.zeros(1), s.vector(2), s.Iterations == 0
 	for previous := math.Inf(1); s.running(); {
 		z := s.precondition(q, s.r)
 		rho := scalar.Real(scalar.Dot(s.r, z))
@@ -23,6 +23,9 @@ func (s *State[T]) cg() Stop {
 		curvature := scalar.Real(scalar.Dot(p, q))
 		if !positive(curvature) {
 			return blame(curvature, IndefiniteOperator)
+		}
+		if first {
+			s.Coefficients = append(s.Coefficients, [2]float64{rho / curvature, rho / previous})
 		}
 		step := scalar.From[T](rho / curvature)
 		s.advance(step, p)

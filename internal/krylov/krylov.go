@@ -53,6 +53,9 @@ type State[T scalar.Number] struct {
 
 	Iterations int
 	Residual   float64 // ‖b - Ax‖₂/‖b‖₂
+	// Coefficients gains the step α and the weight β of the last direction in each
+	// iteration of [CG] before its first restart.
+	Coefficients [][2]float64
 
 	ctx        context.Context
 	x, r       []T
