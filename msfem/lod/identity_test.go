@@ -63,6 +63,7 @@ func (d *model) basis(method msfem.Method) *mat.Dense {
 }
 
 func TestMinimalIdentities(t *testing.T) {
+	skipIfShort(t)
 	d := newModel(rough(square(4, 3)))
 	identity := mat.NewDiagDense(9, slices.Repeat([]float64{1}, 9))
 	for _, layers := range []int{1, 2, lod.Global} {
@@ -127,6 +128,7 @@ func TestCoefficientsAreTheQuasiInterpolant(t *testing.T) {
 
 // With global patches the boundary correctors leave no error where there is no source.
 func TestBoundaryDataAreExact(t *testing.T) {
+	skipIfShort(t)
 	conditions := []msfem.Condition{msfem.Dirichlet("left", func(x []float64) float64 { return 3 + math.Sin(20*x[len(x)-1]) }), msfem.Neumann("right", wavy)}
 	for kind, m := range media() {
 		fine := must(m.SolveFine(ctx, nil, conditions...))
@@ -157,6 +159,7 @@ func TestLocalSpacesConform(t *testing.T) {
 }
 
 func TestWithoutDirichletConditions(t *testing.T) {
+	skipIfShort(t)
 	m := rough(square(4, 3))
 	conditions := []msfem.Condition{msfem.Neumann("left", wavy), msfem.Neumann("right", func(x []float64) float64 { return -wavy([]float64{0, x[1]}) })}
 	for _, layers := range []int{2, lod.Global} {

@@ -44,6 +44,7 @@ func TestBadInput(t *testing.T) {
 }
 
 func TestAllModesGiveTheFineSolution(t *testing.T) {
+	skipIfShort(t)
 	p := porous(4)
 	s := must(NewSpace(ctx, p, Options{Blocks: []int{2, 2}, Modes: math.MaxInt}))
 	below(t, "error", relativeError(p, must(s.Solve(swirl...)), must(p.Solve(ctx, swirl...))), 1e-8)
@@ -61,6 +62,7 @@ func TestNothingMovesInOneCell(t *testing.T) {
 }
 
 func TestUnitsDoNotMatter(t *testing.T) {
+	skipIfShort(t)
 	var errs []float64
 	for _, unit := range []float64{1, 1e-6, 1e5} {
 		p := must(New(must(porous(6).pressure.Mesh().Map(func(x []float64) { x[0], x[1] = unit*x[0], unit*x[1] }))))

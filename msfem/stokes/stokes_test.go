@@ -44,6 +44,7 @@ func TestFineSolverHasTheOrdersOfTaylorHood(t *testing.T) {
 }
 
 func TestFunctionsAreLocalAndDivergenceFree(t *testing.T) {
+	skipIfShort(t)
 	p := porous(12)
 	s := must(NewSpace(ctx, p, Options{Blocks: []int{4, 3}, Layers: 1, Modes: 4}))
 	worst := 0.0
@@ -64,6 +65,7 @@ func TestFunctionsAreLocalAndDivergenceFree(t *testing.T) {
 }
 
 func TestGlobalIdentities(t *testing.T) {
+	skipIfShort(t)
 	p := porous(12)
 	s := must(NewSpace(ctx, p, Options{Blocks: []int{3, 3}, Layers: Global}))
 	fine, u := must(p.Solve(ctx, swirl...)), must(s.Solve(swirl...))
@@ -84,6 +86,7 @@ func TestGlobalIdentities(t *testing.T) {
 
 // A block without holes or walls has the eigenvalues 0, λ, λ for each component.
 func TestClustersAreKeptWhole(t *testing.T) {
+	skipIfShort(t)
 	p := masked(mesh.Quadrilateral, 6, func([]float64) bool { return true })
 	for modes, want := range map[int]int{1: 2, 3: 6} {
 		if got := must(NewSpace(ctx, p, Options{Blocks: []int{3, 3}, Modes: modes})).blocks[4].count; got != want {
