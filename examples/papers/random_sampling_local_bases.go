@@ -14,6 +14,7 @@ import (
 	"github.com/chaoscale/chaoscale/msfem/sampled"
 	"github.com/chaoscale/chaoscale/msfem/sampled/elliptic"
 	"github.com/chaoscale/chaoscale/msfem/sampled/transport"
+	"github.com/chaoscale/chaoscale/msfem/spectral"
 )
 
 func init() {
@@ -86,11 +87,15 @@ func chenTransport(t *table) {
 			if c.power == 6 && k == 10 {
 				t.note("the paper finds 10 samples enough here; the buffer is 3 mean free paths, and that holds only from 1/ε = 1024")
 			}
-			median := chenMedian(chenSeeds(t), func(seed uint64) float64 {
+			seeds, fails := chenSeeds(t), c.errors[i] > 0.5
+			if fails && !t.full { // a failure hardly depends on the seed
+				seeds = 1
+			}
+			median := chenMedian(seeds, func(seed uint64) float64 {
 				u := must(p.Field(chenSolve(t, p, sampled.Options{Samples: k, Seed: seed}, data)))
 				return relativeError(u.RawMatrix().Data, fine.RawMatrix().Data)
 			})
-			if row := fmt.Sprintf("%smedian error with %d samples", name, k); c.errors[i] > 0.5 {
+			if row := fmt.Sprintf("%smedian error with %d samples", name, k); fails {
 				t.relative(row, median, c.errors[i], 0.2, recomputed)
 			} else {
 				t.below(row+", against 3 × recomputed", median, 3*c.errors[i], recomputed)
@@ -179,6 +184,12 @@ func chenContrast(t *table) {
 		t.relative(name, e, []float64{0.2043, 0.5930, 0.7581, 0.8206}[i], 0.2, printed)
 		t.relative(name, e, []float64{0.174, 0.603, 0.714, 0.761}[i], 0.01, recomputed)
 	}
+	gmsfem := func(modes int) float64 {
+		return modeErrors(chenFunctions(t, m, spectral.Method{Snapshots: true, Count: modes}))[3]
+	}
+	t.note("the paper does not give its settings for GMsFEM; its error lies between ours with 3 and 4 modes a vertex")
+	t.below("Table 1, GMsFEM with 3 modes a vertex, joint error, against that of MsFEM", gmsfem(3), 0.8206, printed)
+	t.below("Table 1, GMsFEM with 4 modes a vertex, joint error", gmsfem(4), 0.1557, printed)
 	joint := func(k int) float64 {
 		return chenMedian(201, func(seed uint64) float64 {
 			return modeErrors(must(sampled.NewBasis(t.ctx, local, chenPatch, sampled.Options{Samples: k, Seed: seed})).Functions)[3]

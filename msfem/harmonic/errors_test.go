@@ -68,6 +68,7 @@ func TestBadInput(t *testing.T) {
 		{failure(harmonic.Solve(ctx, m, harmonic.Options{Velocity: []fem.Func{one}})), "1 components in 2"},
 		{failure(harmonic.Solve(ctx, m, harmonic.Options{Velocity: []fem.Func{one, fem.Constant(math.Inf(1))}})), "velocity"},
 		{failure(harmonic.Solve(ctx, must(msfem.FromFunc(p, fem.Constant(-1))), none)), "coefficient"},
+		{failure(must(harmonic.NewModel(ctx, m, harmonic.Options{Velocity: []fem.Func{one, one}})).NewSolver(ctx)), "needs a Dirichlet"},
 		{failure(harmonic.Solve(stopped, m, none)), "canceled"},
 		{failure(c.Equation(stopped, p)), "canceled"},
 		{failure(c.Equation(ctx, square(16, 2))), "another fine mesh"},

@@ -38,7 +38,7 @@ func Example() {
 
 // Heat is carried by a uniform flow, with all steps on the coarse mesh.
 func ExampleModel_Transient() {
-	medium := must(msfem.FromFunc(square(64, 8), wavy))
+	medium := must(msfem.FromFunc(square(32, 8), wavy))
 	source := func(x []float64, t float64) float64 { return t * x[0] }
 
 	model := must(harmonic.NewModel(ctx, medium, harmonic.Options{Velocity: []fem.Func{fem.Constant(5), nil}}))

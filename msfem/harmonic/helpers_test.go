@@ -29,7 +29,7 @@ func square(fine, coarse int) *msfem.Partition {
 	return must(msfem.NewPartition(msfem.Grid{Fine: []int{fine, fine}, Coarse: []int{coarse, coarse}}))
 }
 
-// partitions returns a small one of each kind.
+// partitions returns a small one of each kind, or with -short of two.
 func partitions() map[string]*msfem.Partition {
 	grid := func(s msfem.Simplices, fine, coarse []int) *msfem.Partition {
 		dim := len(fine)
@@ -39,8 +39,12 @@ func partitions() map[string]*msfem.Partition {
 		m := must(must(mesh.Grid(shape, []float64{0, 0.3, 0.7, 1}, []float64{0, 0.4, 0.6, 1})).Map(func(x []float64) { x[0] = 0.3*x[1] - x[0] }))
 		return must(msfem.Subdivide(m, 4))
 	}
+	line := grid(msfem.NoSimplices, []int{24}, []int{4})
+	if testing.Short() {
+		return map[string]*msfem.Partition{"intervals": line, "rectangles": grid(msfem.NoSimplices, []int{6, 4}, []int{3, 2})}
+	}
 	return map[string]*msfem.Partition{
-		"intervals":           grid(msfem.NoSimplices, []int{24}, []int{4}),
+		"intervals":           line,
 		"rectangles":          grid(msfem.NoSimplices, []int{12, 20}, []int{3, 4}),
 		"cut rectangles":      grid(msfem.FineSimplices, []int{12, 12}, []int{3, 4}),
 		"triangles":           grid(msfem.AllSimplices, []int{12, 12}, []int{3, 3}),

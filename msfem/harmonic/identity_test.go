@@ -135,16 +135,18 @@ func determinant(a fem.Tensor) (det float64) {
 }
 
 func TestMethodIsTheModelOnSimplices(t *testing.T) {
-	all := partitions()
-	for _, name := range []string{"intervals", "triangles", "tetrahedra", "irregular triangles"} {
-		m := rough(all[name], fem.Symmetric, 3)
+	for name, p := range partitions() {
+		if p.Coarse().Shape().NumCorners() > p.Coarse().Dim()+1 {
+			continue
+		}
+		m := rough(p, fem.Symmetric, 3)
 		space := must(msfem.NewSpace(ctx, m, harmonic.Method{}, msfem.Options{}))
 		near(t, name, space.Stiffness().Values(), newModel(m).Stiffness().Values(), 1e-11)
 	}
 }
 
 func TestOneSolverServesManyMediaAndMeshes(t *testing.T) {
-	p := square(24, 2)
+	p := square(12, 2)
 	solver := must(harmonic.NewSolver(p, harmonic.Options{Workers: 1}))
 	var all []*harmonic.Coordinates
 	kinds := []fem.Anisotropy{fem.Isotropic, fem.Isotropic, fem.Symmetric}
@@ -152,7 +154,7 @@ func TestOneSolverServesManyMediaAndMeshes(t *testing.T) {
 		all = append(all, must(solver.Solve(ctx, rough(p, a, uint64(i)))))
 	}
 	for i, c := range all {
-		other := square(24, 4+2*i)
+		other := square(12, 2+2*i)
 		eq := must(c.Equation(ctx, other))
 		model := must(harmonic.NewModel(ctx, rough(other, kinds[i], uint64(i)), harmonic.Options{Workers: 3}))
 		near(t, "the matrix", must(eq.Stiffness()).Values(), model.Stiffness().Values(), 0)

@@ -2,6 +2,7 @@ package harmonic
 
 import (
 	"context"
+	"errors"
 	"math"
 
 	"github.com/chaoscale/chaoscale/fem"
@@ -69,9 +70,14 @@ func (m *Model) Coarse() *fem.Space { return m.coarse }
 func (m *Model) Stiffness() *linalg.CSR { return m.stiffness }
 
 // NewSolver returns the solver of the steady equation, factored once for all sources.
-// The Vertices of its solutions are u₀, and their Field has the corrector.
+// The Vertices of its solutions are u₀, and their Field has the corrector. With a
+// velocity, one of the conditions must be Dirichlet's.
 func (m *Model) NewSolver(ctx context.Context, conditions ...msfem.Condition) (*msfem.Solver, error) {
-	return m.space.NewSolverFor(ctx, m.stiffness, conditions...)
+	solver, err := m.space.NewSolverFor(ctx, m.stiffness, conditions...)
+	if err == nil && m.coordinates.velocity != nil && solver.Unknowns() == m.coarse.Len() {
+		return nil, errors.New("harmonic: steady convection needs a Dirichlet condition")
+	}
+	return solver, err
 }
 
 // Transient returns the effective equation in time, on the coarse mesh alone. Its

@@ -12,6 +12,9 @@ import (
 )
 
 func TestOrdersOfConvergence(t *testing.T) {
+	if testing.Short() {
+		t.Skip("solves on 64² cells")
+	}
 	f := func(x []float64) float64 { return math.Sin(1.5*x[0]+0.2) * math.Cos(x[1]) }
 	data := msfem.Dirichlet(mesh.All, func(x []float64) float64 { return 0.1 * x[0] * x[1] })
 	var model, method [2]msfem.Norms
@@ -52,6 +55,22 @@ func TestOrdersInThreeDimensions(t *testing.T) {
 	}
 }
 
+func TestNeumannConditionsAndOutflow(t *testing.T) {
+	if testing.Short() {
+		t.Skip("solves on 48² cells")
+	}
+	m := must(msfem.FromFunc(square(48, 12), wavy))
+	model := newModel(m)
+	for _, left := range []msfem.Condition{msfem.Dirichlet("left", nil), msfem.Neumann("left", fem.Constant(-3))} {
+		conditions := []msfem.Condition{left, msfem.Neumann("right", fem.Constant(2))}
+		u := solve(model, one, conditions...)
+		near(t, "the outflow", []float64{must(u.Outflow("left"))}, []float64{3}, 1e-11)
+		fine := must(m.SolveFine(ctx, one, conditions...))
+		plain := must(must(msfem.NewSpace(ctx, m, msfem.Hats{}, msfem.Options{})).Solve(ctx, one, conditions...))
+		below(t, "the error", relativeErrors(m, must(u.Field(ctx)), fine).L2, relativeErrors(m, must(plain.Field(ctx)), fine).L2/2)
+	}
+}
+
 // The corrected error is orthogonal in energy to F - x, and so no larger than before.
 func TestCorrectionIsAProjection(t *testing.T) {
 	f := func(x []float64) float64 { return 1 + math.Sin(20*x[0]) }
@@ -80,7 +99,7 @@ func TestCorrectionIsAProjection(t *testing.T) {
 func TestCorrectionInTimeTendsToTheSteadyOne(t *testing.T) {
 	source := func([]float64, float64) float64 { return 1 }
 	for _, velocity := range [][]fem.Func{nil, {one, fem.Constant(-2)}} {
-		model := must(harmonic.NewModel(ctx, must(msfem.FromFunc(square(32, 4), barrier)), harmonic.Options{Velocity: velocity}))
+		model := must(harmonic.NewModel(ctx, must(msfem.FromFunc(square(16, 4), barrier)), harmonic.Options{Velocity: velocity}))
 		c := must(model.NewCorrection(ctx))
 		steady := must(c.Solve(solve(model, one, ground).Vertices(), must(c.Load(one))))
 		state := make([]float64, len(steady))

@@ -1,10 +1,12 @@
 package sampled
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -16,6 +18,7 @@ import (
 const (
 	fileKind    = "sampled.Space"
 	fileVersion = 1
+	columns     = 5 // of the array "patches"
 )
 
 // Save writes the bases to an .npz file, which NumPy opens. An earlier file is replaced
@@ -49,7 +52,7 @@ func (s *Space) archive() *store.Archive {
 	var values, functions []float64
 	for patch, b := range s.bases {
 		rows, cols := b.Functions.Dims()
-		shapes, values = append(shapes, int64(rows), int64(cols), int64(b.Dropped), flag(s.buffered(patch))), append(values, b.Values...)
+		shapes, values = append(shapes, int64(rows), int64(cols), int64(b.Dropped), flag(s.buffered(patch)), int64(len(s.probes[patch]))), append(values, b.Values...)
 		for i := range rows {
 			functions = append(functions, b.Functions.RawRowView(i)...)
 		}
@@ -57,9 +60,10 @@ func (s *Space) archive() *store.Archive {
 	a := store.New(fileKind, fileVersion)
 	store.Put(a, "options", []int64{int64(s.opts.Samples), flag(s.opts.Full), int64(s.opts.Seed)})
 	store.PutScalar(a, "tolerance", s.opts.Tolerance)
-	store.Put(a, "patches", shapes, len(s.bases), 4)
+	store.Put(a, "patches", shapes, len(s.bases), columns)
 	store.Put(a, "values", values)
 	store.Put(a, "functions", functions)
+	store.Put(a, "probes", slices.Concat(s.probes...))
 	return a
 }
 
@@ -75,31 +79,33 @@ var errDamaged = errors.New("sampled: the arrays of the file do not fit together
 func decode(ctx context.Context, a *store.Archive, p Problem) (*Space, error) {
 	options, _, err1 := store.Get[int64](a, "options", 3)
 	tolerance, err2 := store.GetScalar[float64](a, "tolerance")
-	shapes, _, err3 := store.Get[int64](a, "patches", -1, 4)
+	shapes, _, err3 := store.Get[int64](a, "patches", -1, columns)
 	values, _, err4 := store.Get[float64](a, "values", -1)
 	functions, _, err5 := store.Get[float64](a, "functions", -1)
-	if err := errors.Join(err1, err2, err3, err4, err5, checkFinite("saved values", values), checkFinite("saved functions", functions)); err != nil {
+	probes, _, err6 := store.Get[float64](a, "probes", -1)
+	if err := cmp.Or(err1, err2, err3, err4, err5, err6, checkFinite("saved values", values), checkFinite("saved functions", functions)); err != nil {
 		return nil, wrap(err)
 	}
 	s, err := newSpace(p, Options{Samples: int(options[0]), Full: options[1] != 0, Seed: uint64(options[2]), Tolerance: tolerance})
 	if err != nil {
 		return nil, err
 	}
-	if len(shapes) != 4*len(s.bases) {
-		return nil, fmt.Errorf("sampled: the file has %d patches, and the problem has %d", len(shapes)/4, len(s.bases))
+	if len(shapes) != columns*len(s.bases) {
+		return nil, fmt.Errorf("sampled: the file has %d patches, and the problem has %d", len(shapes)/columns, len(s.bases))
 	}
 	for patch := range s.bases {
-		rows, cols, dropped := shapes[4*patch], shapes[4*patch+1], shapes[4*patch+2]
-		if rows < 1 || cols < 1 || cols > int64(len(values)) || rows > int64(len(functions))/cols {
+		shape := shapes[columns*patch:]
+		rows, cols, dropped, buffered, size := shape[0], shape[1], shape[2], shape[3], shape[4]
+		if min(rows, cols, size) < 1 || size > int64(len(probes)) || cols > int64(len(values)) || rows > int64(len(functions))/cols {
 			return nil, errDamaged
 		}
-		if shapes[4*patch+3] != flag(s.buffered(patch)) {
+		if buffered != flag(s.buffered(patch)) {
 			return nil, fmt.Errorf("sampled: the file and the problem differ in whether patch %d has a buffer", patch)
 		}
 		s.bases[patch] = Basis{mat.NewDense(int(rows), int(cols), functions[:rows*cols]), values[:cols:cols], int(dropped)}
-		values, functions = values[cols:], functions[rows*cols:]
+		s.probes[patch], probes, values, functions = probes[:size], probes[size:], values[cols:], functions[rows*cols:]
 	}
-	if len(values)+len(functions) > 0 {
+	if len(values)+len(functions)+len(probes) > 0 {
 		return nil, errDamaged
 	}
 	if err := s.verify(ctx); err != nil {
@@ -117,11 +123,8 @@ func (s *Space) verify(ctx context.Context) error {
 		if err != nil {
 			return onPatch(patch, err)
 		}
-		draw, b := unitData, s.bases[patch]
-		if s.buffered(patch) {
-			draw = randomData(s.opts.Seed, patch)
-		}
-		u, err := solveFor(ctx, local, 1, draw)
+		b := s.bases[patch]
+		u, err := solveFor(ctx, local, 1, func(dst []float64, _ int) { copy(dst, s.probes[patch]) })
 		if err != nil {
 			return onPatch(patch, err)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -57,13 +58,8 @@ func NewBasis(ctx context.Context, local Local, patch int, opts Options) (Basis,
 	if err != nil {
 		return Basis{}, err
 	}
-	draw := unitData
-	if !opts.Full {
-		draw = randomData(opts.Seed, patch)
-	} else {
-		opts.Samples = maxValues - 1
-	}
-	solutions, err := solveFor(ctx, local, opts.Samples, draw)
+	count, draw := opts.data(patch)
+	solutions, err := solveFor(ctx, local, count, draw)
 	if err != nil {
 		return Basis{}, onPatch(patch, err)
 	}
@@ -76,6 +72,14 @@ func NewBasis(ctx context.Context, local Local, patch int, opts Options) (Basis,
 	}
 	drawn, _ := solutions.Dims()
 	return Basis{svd.U, svd.Values, drawn - len(svd.Values)}, nil
+}
+
+// data returns the most boundary data to solve for on a patch, and what they are.
+func (o Options) data(patch int) (count int, draw func(zeros []float64, i int)) {
+	if o.Full {
+		return math.MaxInt, unitData
+	}
+	return o.Samples, randomData(o.Seed, patch)
 }
 
 func unitData(zeros []float64, i int) { zeros[i] = 1 }
@@ -114,6 +118,7 @@ type Space struct {
 	problem Problem
 	opts    Options
 	bases   []Basis
+	probes  [][]float64 // the first data on each patch, by which a file is checked
 }
 
 // NewSpace finds the bases, with one local solver for each patch.
@@ -129,8 +134,14 @@ func NewSpace(ctx context.Context, p Problem, opts Options) (*Space, error) {
 		}
 		opts := s.opts
 		opts.Full = !s.buffered(patch)
-		s.bases[patch], err = NewBasis(ctx, local, patch, opts)
-		return err
+		if s.bases[patch], err = NewBasis(ctx, local, patch, opts); err != nil {
+			return err
+		}
+		_, size := local.Dims()
+		s.probes[patch] = make([]float64, size)
+		_, draw := opts.data(patch)
+		draw(s.probes[patch], 0)
+		return nil
 	})
 	if err != nil {
 		return nil, err
@@ -144,7 +155,7 @@ func newSpace(p Problem, opts Options) (*Space, error) {
 		return nil, err
 	}
 	patches, _ := p.Dims()
-	return &Space{p, opts, make([]Basis, patches)}, nil
+	return &Space{p, opts, make([]Basis, patches), make([][]float64, patches)}, nil
 }
 
 func (s *Space) buffered(patch int) bool { return !s.opts.Full && s.problem.Buffered(patch) }

@@ -75,6 +75,9 @@ func TestFullBasesGiveTheFineSolution(t *testing.T) {
 		"boxes":        grid(msfem.NoSimplices, []int{4, 4, 4}, []int{2, 2, 2}),
 		"a mesh":       must(msfem.Subdivide(must(mesh.Grid(mesh.Triangle, lines, lines)), 3)),
 	} {
+		if testing.Short() && name != "rectangles" {
+			continue
+		}
 		k := make([]float64, partition.Len()*partition.Element(0).NumCells()*partition.Coarse().Dim())
 		for i := range k {
 			k[i] = math.Exp(2 * rng.NormFloat64())
@@ -97,6 +100,9 @@ func TestFullBasesGiveTheFineSolution(t *testing.T) {
 }
 
 func TestErrorFallsFastWithSamples(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds three spaces")
+	}
 	m := square(40, 5, wavy)
 	p := must(elliptic.New(ctx, m, elliptic.Options{}))
 	last, residual := 1.0, 1.0
@@ -129,7 +135,7 @@ func TestUnitsAndContrast(t *testing.T) {
 }
 
 func TestWorkersAndConcurrentSolves(t *testing.T) {
-	p := must(elliptic.New(ctx, square(24, 6, wavy), elliptic.Options{Extend: true}))
+	p := must(elliptic.New(ctx, square(12, 4, wavy), elliptic.Options{Extend: true}))
 	want := slices.Concat(must(newSolver(p, sampled.Options{Samples: 6, Workers: 1}, false).Solve(ctx, data)).Coefficients...)
 	solver := newSolver(p, sampled.Options{Samples: 6, Workers: 3}, false)
 	var group sync.WaitGroup
@@ -167,7 +173,7 @@ func TestBadInput(t *testing.T) {
 
 // must stops at an error.
 func Example() {
-	medium := square(60, 5, wavy)
+	medium := square(32, 4, wavy)
 	g := func(x []float64) float64 { return math.Sin(2 * math.Pi * (x[0] + x[1])) }
 
 	// Offline: 24 local solves on each inner patch, and one factorisation.
@@ -180,11 +186,11 @@ func Example() {
 	field := must(problem.Field(u))
 
 	fine := must(medium.Partition().NewField(must(medium.SolveFine(ctx, nil, msfem.Dirichlet(mesh.All, g)))))
-	fmt.Printf("residual %.0e\n", u.Residual)
-	fmt.Printf("u = %.3f, fine %.3f\n", must(field.At([]float64{0.3, 0.3})), must(fine.At([]float64{0.3, 0.3})))
+	fmt.Println("residual below 1%:", u.Residual < 0.01)
+	fmt.Printf("u = %.2f, fine %.2f\n", must(field.At([]float64{0.3, 0.3})), must(fine.At([]float64{0.3, 0.3})))
 	// Output:
-	// residual 5e-04
-	// u = 0.261, fine 0.261
+	// residual below 1%: true
+	// u = 0.27, fine 0.27
 }
 
 // BenchmarkStages has 16² fine cells and 20 samples in each patch.

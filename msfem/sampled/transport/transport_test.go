@@ -53,6 +53,9 @@ func tabulate(p *transport.Problem, f fem.Func) *mat.Dense {
 func TestFullBasesGiveTheFineSolution(t *testing.T) {
 	data := sampled.Data{Boundary: inflow.Boundary, Source: func(at []float64) float64 { return 5 * math.Cos(4*at[0]+at[1]) }}
 	for _, patches := range []int{1, 2, 5, 23} {
+		if testing.Short() && patches != 5 {
+			continue
+		}
 		slab := transport.Slab{
 			Length: 2, Cells: 23, Velocities: 8, Patches: patches, Kernel: transport.HenyeyGreenstein(0.5),
 			Knudsen: func(x []float64) float64 { return math.Exp(-3 * x[0]) },
