@@ -68,11 +68,14 @@ func TestPararealDoesNotDependOnWorkers(t *testing.T) {
 	}
 }
 
+// No fine propagator returns before all four have started.
 func TestPararealRunsIntervalsAtOnce(t *testing.T) {
 	var all sync.WaitGroup
 	all.Add(4)
 	meet := calling(func([]float64, float64, float64) error { all.Done(); all.Wait(); return nil })
-	must(Parareal(context.Background(), euler(1), meet, solution(0), 0, 1, 4, PararealOptions{Workers: 4, MaxIterations: 1}))
+	if _, err := Parareal(context.Background(), euler(1), meet, solution(0), 0, 1, 4, PararealOptions{Workers: 4, MaxIterations: 1}); err != nil {
+		t.Error(err)
+	}
 }
 
 func TestPararealFailures(t *testing.T) {
