@@ -9,6 +9,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
+	"github.com/chaoscale/chaoscale/linalg"
 )
 
 // A block is a list of vectors of one length, as the rows of a matrix. Unlike
@@ -164,5 +165,22 @@ func (b block) solve(a block) {
 func swap(x, y []float64) {
 	for i := range x {
 		x[i], y[i] = y[i], x[i]
+	}
+}
+
+// list returns views of the rows.
+func (b block) list() [][]float64 {
+	rows := make([][]float64, b.rows)
+	for i := range rows {
+		rows[i] = b.row(i)
+	}
+	return rows
+}
+
+// apply sets each row of b to A times that row of x.
+func (b *block) apply(a linalg.Operator, x block) {
+	b.resize(x.rows, x.cols)
+	for i := range x.rows {
+		a.Apply(b.row(i), x.row(i))
 	}
 }

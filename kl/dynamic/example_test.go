@@ -8,8 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/chaoscale/chaoscale/chaos"
 	"github.com/chaoscale/chaoscale/fem/spectral"
 	"github.com/chaoscale/chaoscale/kl/dynamic"
+	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
 
@@ -74,4 +76,28 @@ func ExampleCheck() {
 	}
 	fmt.Println(dynamic.Check(eq, nil, 0, 1))
 	// Output: dynamic: term 0, at time 0: Bilinear, in its first operand, is not linear
+}
+
+// Two unknowns decay at the rates 1 + ξ/2 and 2 + ξ, from a value that is not random.
+func ExampleParabolic_Integrate() {
+	set, err := chaos.TotalDegree(1, 5)
+	if err != nil {
+		log.Fatal(err)
+	}
+	basis, err := chaos.NewBasis(set, quadrature.Uniform{Min: -1, Max: 1})
+	if err != nil {
+		log.Fatal(err)
+	}
+	mass, k0, k1 := linalg.DiagonalMatrix([]float64{1, 1}), linalg.DiagonalMatrix([]float64{1, 2}), linalg.DiagonalMatrix([]float64{0.5, 1})
+	terms, err := dynamic.AffineTerms(basis, k0, []*linalg.CSR{k1})
+	if err != nil {
+		log.Fatal(err)
+	}
+	problem := dynamic.Parabolic{Mass: mass, Terms: terms}
+	u, err := problem.Integrate(context.Background(), &dynamic.Series{Mean: []float64{1, 1}}, 1, 1000, dynamic.ParabolicOptions{Rank: 2})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("mean %.3f, exactly %.3f\n", u.Mean, []float64{math.Exp(-1) * math.Sinh(0.5) / 0.5, math.Exp(-2) * math.Sinh(1)})
+	// Output: mean [0.384 0.159], exactly [0.383 0.159]
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/quadrature/ode"
@@ -39,7 +40,6 @@ type fixed struct {
 	state, saved []float64
 	irregular    *factors // the solution, while the method's equations do not apply
 	discarded    float64  // the share that the last step truncated
-	firstStage   bool
 
 	space, chance side
 	small, mixed  block
@@ -80,16 +80,26 @@ func (x *fixed) split(state []float64) (modes, coefficients, core block) {
 
 // load truncates f and makes it the state.
 func (x *fixed) load(f factors) error {
-	ctx, m := x.updater.rate.ctx, x.updater.rate.model
-	mean, one := block{cols: m.n}, block{cols: m.s}
 	if x.method == DyBO {
-		whole := &Solution{values: f.values, modes: f.modes, coefficients: f.scaled(f.random), weights: m.eq.Weights, probabilities: m.eq.Rule.Weights}
-		mean, one = block{whole.Mean(), 1, m.n}, block{slices.Repeat([]float64{1}, m.s), 1, m.s}
-		var err error
-		if f, err = whole.fluctuation(ctx, m.positive); err != nil {
-			return err
-		}
+		return x.loadCentered(f.modes, f.scaled(f.random))
 	}
+	return x.loadAround(block{cols: f.modes.cols}, f)
+}
+
+// loadCentered is load for DyBO, from any sum of products.
+func (x *fixed) loadCentered(modes, coefficients block) error {
+	m := x.updater.rate.model
+	mean, f, err := splitMean(x.updater.rate.ctx, modes, coefficients, m.eq.Weights, m.eq.Rule.Weights, m.positive)
+	if err != nil {
+		return err
+	}
+	return x.loadAround(mean, f)
+}
+
+// loadAround is load for the sum of f and a mean of one row, or of none.
+func (x *fixed) loadAround(mean block, f factors) error {
+	ctx, m := x.updater.rate.ctx, x.updater.rate.model
+	one := block{slices.Repeat([]float64{1}, mean.rows*m.s), mean.rows, m.s}
 	rank := x.rank - mean.rows
 	x.stats.MaxRank = max(x.stats.MaxRank, min(rank, len(f.values))+mean.rows)
 	kept, regular := x.truncate(f, rank)
@@ -163,13 +173,13 @@ func (x *fixed) current() (factors, error) {
 
 func (x *fixed) step(t, dt float64) error {
 	if x.irregular == nil {
-		x.saved, x.firstStage = append(x.saved[:0], x.state...), true
+		x.saved = append(x.saved[:0], x.state...)
 		err := x.stepper.Step(x.state, t, dt)
-		if err == nil {
+		if err == nil && (x.method == DyBO || x.sound()) {
 			x.discarded = 0
 			return x.restore()
 		}
-		if !errors.Is(err, errIrregular) {
+		if err != nil && !errors.Is(err, errIrregular) {
 			return err
 		}
 		copy(x.state, x.saved)
@@ -188,32 +198,39 @@ func (x *fixed) step(t, dt float64) error {
 }
 
 // restore gives DyBO its Karhunen-Loève form again, in place of the rotations C and D
-// of its equations, which are singular where two values cross. With negative weights
-// it also finds out whether they are still an inner product for the coefficients.
+// of its equations, which are singular where two values cross.
 func (x *fixed) restore() error {
-	if x.method != DyBO && !(x.updater.rate.model.signed && x.cancels()) {
+	if x.method != DyBO {
 		return nil
 	}
-	f, err := x.current()
-	if err != nil {
-		return err
-	}
-	return x.load(f)
+	return x.loadCentered(x.terms(x.state))
 }
 
-// cancels reports whether the coefficients of DBO or DO are close to a direction that
-// the rule gives no positive mean square: whether tr(H⁻¹·H₊) is large for their Gram
-// matrices in the signed and in the positive weights.
-func (x *fixed) cancels() bool {
-	_, coefficients, _ := x.split(x.state)
+// sound reports whether a step of DBO or DO may stand, and if so records its drift.
+func (x *fixed) sound() bool {
+	modes, coefficients, _ := x.split(x.state)
+	x.space.measure(modes)
 	x.chance.measure(coefficients)
+	x.core.identity(x.rank)
+	drift := floats.Distance(x.space.gram.data, x.core.data, math.Inf(1))
+	if x.method == DBO {
+		drift = max(drift, floats.Distance(x.chance.gram.data, x.core.data, math.Inf(1)))
+	}
+	if !(drift <= maxDrift) || x.updater.rate.model.signed && x.cancels(coefficients) {
+		return false
+	}
+	x.stats.Drift = max(x.stats.Drift, drift)
+	return true
+}
+
+// cancels reports whether the coefficients, just measured, come close to a direction that
+// the rule gives no positive mean square: whether tr(H⁻¹·H₊) is large or negative for their
+// Gram matrices in the signed and in the positive weights.
+func (x *fixed) cancels(coefficients block) bool {
 	x.product.weigh(coefficients, x.chance.positive)
 	x.core.dots(x.product, coefficients)
 	x.divide(x.core, x.chance.gram)
-	trace := 0.0
-	for k := range x.rank {
-		trace += x.core.row(k)[k]
-	}
+	trace := mat.Trace(x.core.dense())
 	return !(trace > 0 && trace <= maxCancellation*float64(x.rank)*floats.Sum(x.chance.positive))
 }
 
@@ -250,7 +267,7 @@ func (x *fixed) rates(dst, state []float64, t float64) error {
 		x.oneSided(dy, du, y, &x.chance, &x.space, 1)
 		turn = x.speed(&x.chance, dy)
 	}
-	if !(turn*x.updater.rate.step <= maxTurn) || x.drifted() {
+	if !(turn*x.updater.rate.step <= maxTurn) {
 		return errIrregular
 	}
 	return nil
@@ -263,22 +280,6 @@ func (x *fixed) speed(s *side, rates block) (largest float64) {
 		largest = max(largest, simd.Dot(x.product.row(k), rates.row(k)))
 	}
 	return math.Sqrt(largest)
-}
-
-// drifted records the loss of orthonormality at the start of a step, and reports
-// whether it is too large.
-func (x *fixed) drifted() bool {
-	if !x.firstStage || x.method == DyBO {
-		return false
-	}
-	x.firstStage = false
-	x.small.identity(x.rank)
-	drift := floats.Distance(x.space.gram.data, x.small.data, math.Inf(1))
-	if x.method == DBO {
-		drift = max(drift, floats.Distance(x.chance.gram.data, x.small.data, math.Inf(1)))
-	}
-	x.stats.Drift = max(x.stats.Drift, drift)
-	return drift > maxDrift
 }
 
 // dbo sets the rates of V = YᵀΣU, whose rows are the samples. With duals Ũ and Ỹ,

@@ -115,27 +115,27 @@ func (s *Solution) Sample(dst []float64, j int) {
 
 // Mean returns the mean at each node.
 func (s *Solution) Mean() []float64 {
-	mean := make([]float64, len(s.weights))
-	for k := range s.values {
-		simd.Axpy(mean, simd.Dot(s.coefficients.row(k), s.probabilities), s.modes.row(k))
-	}
-	return mean
+	mean, _ := center(s.modes, s.coefficients, s.probabilities)
+	return mean.data
 }
 
-// centered returns the coefficients less their means.
-func (s *Solution) centered() block {
-	c := s.coefficients.clone()
-	for k := range c.rows {
-		floats.AddConst(-simd.Dot(c.row(k), s.probabilities), c.row(k))
+// center returns the mean of a sum of products, as one row, and the coefficients less
+// their means.
+func center(modes, coefficients block, probabilities []float64) (mean, centered block) {
+	mean, centered = block{make([]float64, modes.cols), 1, modes.cols}, coefficients.clone()
+	for k := range modes.rows {
+		average := simd.Dot(coefficients.row(k), probabilities)
+		simd.Axpy(mean.data, average, modes.row(k))
+		floats.AddConst(-average, centered.row(k))
 	}
-	return c
+	return mean, centered
 }
 
 // Variance returns the variance at each node, as the rule gives it. A large mean
 // does not enter the sums.
 func (s *Solution) Variance() []float64 {
 	var weighted, covariance block
-	c := s.centered()
+	_, c := center(s.modes, s.coefficients, s.probabilities)
 	weighted.weigh(c, s.probabilities)
 	covariance.dots(c, weighted)
 	return variance(s.modes, covariance)
@@ -157,20 +157,22 @@ func variance(modes, covariance block) []float64 {
 // Karhunen-Loève expansion, with eigenvalues σₖ².
 func (s *Solution) Fluctuation() (*Solution, error) {
 	positive, _ := positiveWeights(s.probabilities)
-	f, err := s.fluctuation(context.Background(), positive)
+	_, f, err := splitMean(context.Background(), s.modes, s.coefficients, s.weights, s.probabilities, positive)
 	if err != nil {
 		return nil, fmt.Errorf("dynamic: removing the mean: %w", err)
 	}
 	return newSolution(f, s.time, s.weights, s.probabilities), nil
 }
 
-// fluctuation leaves out the values that are rounding errors of the mean.
-func (s *Solution) fluctuation(ctx context.Context, positive []float64) (factors, error) {
-	f, err := factorize(ctx, s.modes, s.centered(), diagonal(s.weights), diagonal(positive))
-	for len(f.values) > 0 && f.values[len(f.values)-1] <= rounding*math.Abs(s.values[0]) {
+// splitMean returns the mean of a sum of products, and the decomposition of the rest
+// without the values that are rounding errors of the mean.
+func splitMean(ctx context.Context, modes, coefficients block, weights, probabilities, positive []float64) (block, factors, error) {
+	mean, centered := center(modes, coefficients, probabilities)
+	f, err := factorize(ctx, modes, centered, diagonal(weights), diagonal(positive))
+	for floor := rounding * mean.norm(weights); len(f.values) > 0 && f.values[len(f.values)-1] <= floor; {
 		f = f.leading(len(f.values) - 1)
 	}
-	return f, err
+	return mean, f, err
 }
 
 // Truncate returns the best approximation with at most the given number of modes.
