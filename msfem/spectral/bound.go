@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -29,40 +30,63 @@ import (
 // That is the largest eigenvalue of a local problem, of the order 1 + 1/λ* for a spectral
 // space. It is computed, so ‖e‖² ≤ Σ NCᵢrᵢ² has no unknown constant, whatever the space.
 
-// boundConstants returns the NCᵢ.
-func (e *Enricher) boundConstants(ctx context.Context) ([]float64, error) {
+// A bound is the NCᵢ, and the offline space for which they hold.
+type bound struct {
+	weights []float64
+	offline *span
+}
+
+// poorConstant is the Cᵢ above which a vertex takes the functions that the Dirichlet
+// conditions cut off. It affects only the speed of the enrichment.
+const poorConstant = 50
+
+func (e *Enricher) findBound(ctx context.Context) (*bound, error) {
 	e.lock.Lock()
 	defer e.lock.Unlock()
-	if e.constants != nil {
-		return e.constants, nil
+	if e.bound != nil {
+		return e.bound, nil
 	}
 	if err := e.checkUnity(); err != nil {
 		return nil, err
 	}
-	p := e.medium.Partition()
-	constants, holders := make([]float64, p.Coarse().NumVertices()), make([]float64, p.Len())
-	patches, byUnknown := make([]msfem.Patch, len(constants)), e.offline.functions.Transpose()
+	p, own := e.medium.Partition(), newShelf(e.offline.functions)
+	n := p.Coarse().NumVertices()
+	b, elements, taken := &bound{make([]float64, n), e.offline}, make([][]int, n), make([][]int, n)
 	var assembler modes.Assembler
-	err := parallel.For(ctx, e.workers, len(constants), func(_, v int) (err error) {
-		if patches[v], err = p.Patch(p.Around(v), msfem.Margin{}); err == nil && len(e.local.Subdomain(v)) > 0 {
-			constants[v], err = e.boundConstant(ctx, &assembler, byUnknown, v, patches[v])
+	err := parallel.For(ctx, e.workers, n, func(_, v int) error {
+		if len(e.local.Subdomain(v)) == 0 {
+			return nil
+		}
+		h, err := e.neighborhood(&assembler, v)
+		if err != nil {
+			return err
+		}
+		functions, _ := own.within(h)
+		elements[v] = h.elements
+		if b.weights[v], err = h.constant(ctx, functions); err == nil && b.weights[v] > poorConstant {
+			var spare [][]float64
+			if spare, taken[v] = e.spare.within(h); len(spare) > 0 {
+				b.weights[v], err = h.constant(ctx, append(functions, spare...))
+			}
 		}
 		if err != nil {
 			return fmt.Errorf("spectral: the error bound at vertex %d: %w", v, err)
 		}
 		return nil
 	})
+	if more := slices.Compact(slices.Sorted(slices.Values(slices.Concat(taken...)))); err == nil && len(more) > 0 {
+		b.offline, err = e.offline.extend(ctx, e.spare.rows.Submatrix(more, nil))
+	}
 	if err != nil {
 		return nil, err
 	}
-	for _, patch := range patches {
-		for _, element := range patch.Elements() {
-			holders[element]++
-		}
+	holders := make([]float64, p.Len())
+	for _, element := range slices.Concat(elements...) {
+		holders[element]++
 	}
-	floats.Scale(floats.Max(holders), constants)
-	e.constants = constants
-	return constants, nil
+	floats.Scale(floats.Max(holders), b.weights)
+	e.bound = b
+	return b, nil
 }
 
 // checkUnity verifies that the nodal functions sum to 1 within the supports of their hats.
@@ -79,76 +103,109 @@ func (e *Enricher) checkUnity() error {
 	return nil
 }
 
-// boundConstant returns Cᵢ for one vertex.
-func (e *Enricher) boundConstant(ctx context.Context, assembler *modes.Assembler, byUnknown *linalg.CSR, v int, patch msfem.Patch) (float64, error) {
+// A neighborhood is the patch of a coarse vertex, in the numbering of its own nodes.
+type neighborhood struct {
+	elements []int
+	a        *linalg.CSR
+	chi      []float64
+	varied   []int       // the nodes at which v is free
+	places   map[int]int // the node of each fine unknown in the support of χ
+}
+
+func (e *Enricher) neighborhood(assembler *modes.Assembler, v int) (*neighborhood, error) {
+	p := e.medium.Partition()
+	patch, err := p.Patch(p.Around(v), msfem.Margin{})
+	if err != nil {
+		return nil, err
+	}
 	pencil, err := assembler.Pencil(e.medium, patch, slices.Repeat([]float64{e.reaction}, patch.NumCells()))
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	a := pencil.Stiffness
-	a.AddScaled(1, pencil.Mass)
 	nodes := make([]int, patch.NumNodes())
 	if err := patch.FineNodes(nodes); err != nil {
-		return 0, err
+		return nil, err
 	}
-	support, places, chi, varied := e.local.Subdomain(v), map[int]int{}, make([]float64, len(nodes)), []int{}
+	h := &neighborhood{elements: patch.Elements(), a: pencil.Stiffness, chi: make([]float64, len(nodes)), places: map[int]int{}}
+	h.a.AddScaled(1, pencil.Mass)
 	for n, node := range nodes {
 		if i := e.unknown[node]; i >= 0 {
-			varied = append(varied, n)
-			if _, inside := slices.BinarySearch(support, i); inside {
-				places[i], chi[n] = n, e.nodal.At(i, v)
+			h.varied = append(h.varied, n)
+			if _, inside := slices.BinarySearch(e.local.Subdomain(v), i); inside {
+				h.places[i], h.chi[n] = n, e.nodal.At(i, v)
 			}
 		}
 	}
-	if len(varied) == len(nodes) && (e.reaction == 0 || e.floating) { // both energies ignore constants
-		stiffest := floats.MaxIdx(a.Diagonal())
-		varied = slices.Delete(varied, stiffest, stiffest+1)
+	if len(h.varied) == len(nodes) && (e.reaction == 0 || e.floating) { // both energies ignore constants
+		stiffest := floats.MaxIdx(h.a.Diagonal())
+		h.varied = slices.Delete(h.varied, stiffest, stiffest+1)
 	}
-	own := orthonormalize(a, e.offline.within(byUnknown, support, places, len(nodes)))
-	x, y := make([]float64, len(nodes)), make([]float64, len(nodes))
-	remainder := linalg.NewOperator(len(varied), len(varied), func(dst, v []float64) {
+	return h, nil
+}
+
+// constant returns Cᵢ for the given functions w, with the residual of the eigenvalue added.
+func (h *neighborhood) constant(ctx context.Context, functions [][]float64) (float64, error) {
+	// With a unit diagonal, a random start has a fair share of the modes in soft regions.
+	energy := h.a.Submatrix(h.varied, h.varied)
+	scales := energy.Diagonal()
+	for at, d := range scales {
+		scales[at] = 1 / math.Sqrt(d)
+	}
+	for i, scale := range scales {
+		cols, values := energy.Row(i)
+		for at, j := range cols {
+			values[at] *= scale * scales[j]
+		}
+	}
+	own, x, y := orthonormalize(h.a, functions), make([]float64, len(h.chi)), make([]float64, len(h.chi))
+	remainder := linalg.NewOperator(len(scales), len(scales), func(dst, v []float64) {
 		clear(x)
-		for at, n := range varied {
-			x[n] = chi[n] * v[at]
+		for at, n := range h.varied {
+			x[n] = h.chi[n] * scales[at] * v[at]
 		}
 		own.remove(x)
-		a.Apply(y, x)
-		for at, n := range varied {
-			dst[at] = chi[n] * y[n]
+		h.a.Apply(y, x)
+		own.removeTransposed(y)
+		energy.Apply(dst, v) // adds 1 to the eigenvalues, which may all be rounding errors
+		for at, n := range h.varied {
+			dst[at] += h.chi[n] * scales[at] * y[n]
 		}
 	})
-	top, err := eigen.Lanczos(ctx, remainder, a.Submatrix(varied, varied), 1, eigen.Largest, eigen.Options{Tolerance: 0.01})
-	if missed, ok := errors.AsType[*eigen.ConvergenceError](err); ok && len(missed.Values) > 0 && missed.Values[0]+missed.Residuals[0] < 1 {
-		return 1, nil // the functions span the support, and only rounding is left
-	}
+	top, err := eigen.Lanczos(ctx, remainder, energy, 1, eigen.Largest, eigen.Options{Tolerance: 0.01, BlockSize: 2})
 	if err != nil {
 		return 0, err
 	}
-	return max(top.Values[0]+top.Residuals[0], 0), nil
+	return max(top.Values[0]-1, 0) + top.Residuals[0], nil
 }
 
-// within returns the functions that vanish off a support, at the given places of a patch.
-func (s *span) within(byUnknown *linalg.CSR, support []int, places map[int]int, nodes int) (found [][]float64) {
-	var near []int32
-	for _, i := range support {
-		near = append(near, byUnknown.Pattern().Row(i)...)
+// A shelf is functions of the fine unknowns, as rows and as columns.
+type shelf struct{ rows, columns *linalg.CSR }
+
+func newShelf(rows *linalg.CSR) shelf { return shelf{rows, rows.Transpose()} }
+
+// within returns the functions that vanish off the support of χ, and their numbers.
+func (s shelf) within(h *neighborhood) (found [][]float64, numbers []int) {
+	near := map[int32]bool{}
+	for i := range h.places {
+		for _, j := range s.columns.Pattern().Row(i) {
+			near[j] = true
+		}
 	}
-	slices.Sort(near)
-	for _, j := range slices.Compact(near) {
-		unknowns, values := s.functions.Row(int(j))
-		f, noise := make([]float64, nodes), 1e-12*floats.Norm(values, math.Inf(1))
+	for _, j := range slices.Sorted(maps.Keys(near)) {
+		unknowns, values := s.rows.Row(int(j))
+		f, noise := make([]float64, len(h.chi)), 1e-12*floats.Norm(values, math.Inf(1))
 		for n := 0; n < len(values) && f != nil; n++ {
-			if place, inside := places[int(unknowns[n])]; inside {
+			if place, inside := h.places[int(unknowns[n])]; inside {
 				f[place] = values[n]
 			} else if math.Abs(values[n]) > noise {
 				f = nil
 			}
 		}
 		if f != nil {
-			found = append(found, f)
+			found, numbers = append(found, f), append(numbers, int(j))
 		}
 	}
-	return found
+	return found, numbers
 }
 
 // A frame is vectors that are orthonormal in the energy of a matrix, and their images.
@@ -178,5 +235,12 @@ func orthonormalize(a *linalg.CSR, vectors [][]float64) (f frame) {
 func (f frame) remove(x []float64) {
 	for k, v := range f.vectors {
 		simd.Axpy(x, -simd.Dot(x, f.images[k]), v)
+	}
+}
+
+// removeTransposed applies the transpose of remove, also where the frame is not quite orthonormal.
+func (f frame) removeTransposed(y []float64) {
+	for k, v := range slices.Backward(f.vectors) {
+		simd.Axpy(y, -simd.Dot(y, v), f.images[k])
 	}
 }

@@ -42,12 +42,14 @@ type Enricher struct {
 	local    *schwarz.Preconditioner // with a subdomain for each coarse vertex
 	nodal    *linalg.CSR             // all functions of the space, at the unknowns
 	offline  *span
+	spare    shelf     // the functions that the Dirichlet conditions cut off
 	lift     []float64 // the unknowns of the function that carries the Dirichlet data
 	lifted   bool      // whether those are not zero
 	floating bool
+	diagonal []float64 // of the full matrix
 
-	lock      sync.Mutex
-	constants []float64 // of the bound; nil until a tolerance is asked for
+	lock  sync.Mutex
+	bound *bound // nil until a tolerance is asked for
 }
 
 // NewEnricher returns the enricher of a space, usually that of a [Method], under the
@@ -61,7 +63,7 @@ func NewEnricher(ctx context.Context, space *msfem.Space, opts EnricherOptions, 
 	if err != nil {
 		return nil, err
 	}
-	a, e := p.system.Matrix(), &Enricher{problem: p, workers: opts.Workers}
+	a, e := p.system.Matrix(), &Enricher{problem: p, workers: opts.Workers, diagonal: p.full.Diagonal()}
 	anchored, err := p.system.Anchored()
 	if err != nil {
 		return nil, err
@@ -82,7 +84,9 @@ func NewEnricher(ctx context.Context, space *msfem.Space, opts EnricherOptions, 
 	if e.local, err = schwarz.New(ctx, a, p.unknownsAt(lists), schwarz.Options{Workers: opts.Workers}); err != nil {
 		return nil, err
 	}
-	if e.offline, err = newSpan(ctx, a, p.admissible(functions)); err != nil {
+	admissible, cut := p.sort(functions)
+	e.spare = newShelf(e.nodal.Submatrix(nil, cut).Transpose())
+	if e.offline, err = newSpan(ctx, a, e.nodal.Submatrix(nil, admissible)); err != nil {
 		return nil, err
 	}
 	return e, nil
@@ -90,17 +94,14 @@ func NewEnricher(ctx context.Context, space *msfem.Space, opts EnricherOptions, 
 
 // findLift extends the Dirichlet data inwards by the nodal functions of their vertices.
 func (e *Enricher) findLift() error {
-	p, given := e.medium.Partition(), e.system.Expand(make([]float64, len(e.free)))
-	elements, err := elementNodes(p)
+	vertices, err := vertexNodes(e.medium.Partition())
 	if err != nil {
 		return err
 	}
 	_, count := e.nodal.Dims()
-	values := make([]float64, count)
-	for el, nodes := range elements {
-		for c, v := range p.Coarse().Cell(el) {
-			values[v] = given[nodes[floats.MaxIdx(p.Hats(el)[c*len(nodes):][:len(nodes)])]]
-		}
+	values, given := make([]float64, count), e.system.Expand(make([]float64, len(e.free)))
+	for v, node := range vertices {
+		values[v] = given[node]
 	}
 	e.lift, e.lifted = make([]float64, len(e.free)), floats.Norm(given, 1) > 0
 	e.nodal.Apply(e.lift, values)
@@ -111,7 +112,8 @@ func (e *Enricher) findLift() error {
 type Goal struct {
 	// Tolerance, if not zero, stops when [Solution.Bound] is no greater. It needs a space with
 	// continuous nodal functions that sum to 1. The first such solve also finds the constants
-	// of the bound, by a small eigenproblem for each coarse vertex.
+	// of the bound, by a small eigenproblem for each coarse vertex. Where a channel runs past
+	// a Dirichlet boundary, the functions of the vertices there then join the offline space.
 	Tolerance float64
 	// Levels is the number of enrichments. With a tolerance it is the most, by default 200.
 	Levels int
@@ -175,9 +177,11 @@ func (e *Enricher) SolveLoad(ctx context.Context, load []float64, goal Goal) (*S
 	r := &run{Enricher: e, span: e.offline, b: b, x: slices.Clone(e.lift)}
 	if goal.Tolerance > 0 {
 		goal.Levels = cmp.Or(goal.Levels, 200)
-		if r.weights, err = e.boundConstants(ctx); err != nil {
+		bound, err := e.findBound(ctx)
+		if err != nil {
 			return nil, err
 		}
+		r.span, r.weights = bound.offline, bound.weights
 	}
 	for level, best, bestLevel := 0, math.Inf(1), 0; ; level++ {
 		u, err := r.solve(ctx)
@@ -225,6 +229,18 @@ func (r *run) solve(ctx context.Context) (*Solution, error) {
 			return nil, fmt.Errorf("spectral: the coarse solve: %w", err)
 		}
 	}
+	u := &Solution{U: r.system.Expand(r.x), Unknowns: len(r.span.kept), Dropped: len(r.span.sizes) - len(r.span.kept)}
+	if r.floating { // the constant is no dependence
+		r.system.Center(u.U)
+		constant := min(u.Dropped, 1)
+		u.Unknowns, u.Dropped = u.Unknowns+constant, u.Dropped-constant
+	}
+	// Energies are taken in a unit in which they neither overflow nor vanish.
+	scaled := slices.Clone(u.U)
+	_, exponent := math.Frexp(max(floats.Norm(scaled, math.Inf(1)), floats.Norm(residual, math.Inf(1))/floats.Max(r.diagonal)))
+	for _, v := range [2][]float64{scaled, residual} {
+		floats.Scale(math.Ldexp(1, min(-exponent, 1023)), v)
+	}
 	n := r.medium.Partition().Coarse().NumVertices()
 	r.candidates, r.indicators = make([]function, n), make([]float64, n)
 	err := parallel.For(ctx, r.workers, n, func(_, v int) error {
@@ -236,27 +252,21 @@ func (r *run) solve(ctx context.Context) (*Solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	u := &Solution{U: r.system.Expand(r.x), Unknowns: len(r.span.kept), Dropped: len(r.span.sizes) - len(r.span.kept)}
-	if r.floating { // the constant is no dependence
-		r.system.Center(u.U)
-		constant := min(u.Dropped, 1)
-		u.Unknowns, u.Dropped = u.Unknowns+constant, u.Dropped-constant
-	}
-	return u, r.measure(u)
+	return u, r.measure(u, scaled)
 }
 
 // measure sets the residual and the bound of u, and weights the indicators.
-func (r *run) measure(u *Solution) error {
+func (r *run) measure(u *Solution, scaled []float64) error {
 	image, size := make([]float64, len(u.U)), 0.0
-	r.full.Apply(image, u.U)
-	for i, d := range r.full.Diagonal() {
-		size += d * u.U[i] * u.U[i]
+	r.full.Apply(image, scaled)
+	for i, d := range r.diagonal {
+		size += d * scaled[i] * scaled[i]
 	}
 	squares := floats.Sum(r.indicators)
 	if !(size+squares <= math.MaxFloat64) {
 		return errors.New("spectral: the energy of the solution overflows")
 	}
-	norm := math.Sqrt(max(simd.Dot(image, u.U), 0))
+	norm := math.Sqrt(max(simd.Dot(image, scaled), 0))
 	exact := squares == 0 || r.lifted && norm <= 1e-7*math.Sqrt(size) && squares <= 1e-26*size // a constant, but for rounding
 	if u.Bound = math.Inf(1); !exact {
 		u.Residual = math.Sqrt(squares) / norm

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/msfem"
@@ -80,8 +82,9 @@ func (p *problem) unknownsAt(lists [][]int) [][]int {
 	return lists
 }
 
-// admissible returns, at the unknowns, those of the functions that vanish at all other nodes.
-func (p *problem) admissible(functions *linalg.CSR) *linalg.CSR {
+// sort returns the numbers of the functions that vanish on the Dirichlet boundary, and of
+// those that would have to be cut off there. Functions that are zero elsewhere are in neither.
+func (p *problem) sort(functions *linalg.CSR) (admissible, cut []int) {
 	_, count := functions.Dims()
 	inside, held := make([]float64, count), make([]float64, count)
 	functions.DoNonZero(func(node, j int, v float64) {
@@ -91,13 +94,27 @@ func (p *problem) admissible(functions *linalg.CSR) *linalg.CSR {
 			inside[j] = max(inside[j], math.Abs(v))
 		}
 	})
-	kept := []int{}
+	admissible, cut = []int{}, []int{}
 	for j := range count {
 		if held[j] < 1e-12*inside[j] {
-			kept = append(kept, j)
+			admissible = append(admissible, j)
+		} else if inside[j] > 0 {
+			cut = append(cut, j)
 		}
 	}
-	return functions.Submatrix(p.free, kept)
+	return admissible, cut
+}
+
+// vertexNodes returns the fine node at each coarse vertex.
+func vertexNodes(p *msfem.Partition) ([]int, error) {
+	elements, err := elementNodes(p)
+	at := make([]int, p.Coarse().NumVertices())
+	for e, nodes := range elements {
+		for c, v := range p.Coarse().Cell(e) {
+			at[v] = nodes[floats.MaxIdx(p.Hats(e)[c*len(nodes):][:len(nodes)])]
+		}
+	}
+	return at, err
 }
 
 // elementNodes returns the fine nodes of each element.
