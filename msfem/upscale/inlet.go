@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
@@ -65,7 +66,7 @@ func (t *twoPhase) floodFrom(ctx context.Context, inlet int, own []int) error {
 		}
 		err = parallel.For(ctx, 0, len(own), func(_, i int) error {
 			records[i] = record{crossing: t.records[own[i]].crossing}
-			return t.floodAlong(ctx, records[i:i+1], steps, flight)
+			return t.floodAlong(ctx, records[i:i+1], steps, flow.Flux, flight)
 		})
 		if err != nil {
 			return err
@@ -98,17 +99,23 @@ func (t *twoPhase) floodCoarse(ctx context.Context, m *reservoir.Model, fluid re
 
 // floodAlong floods the blocks round the face of one record with the volumes of fluid and
 // of water that the coarse flood passes into them.
-func (t *twoPhase) floodAlong(ctx context.Context, record []record, steps []coarseStep, flight []float64) error {
+func (t *twoPhase) floodAlong(ctx context.Context, record []record, steps []coarseStep, flux, flight []float64) error {
 	r, inlet := record[0], record[0].inlet()
 	w, err := t.faceWindow(r.face, t.grow(t.around(r.face), math.Ceil(t.options.Border)))
 	if err != nil {
 		return err
 	}
-	var weights []float64 // of the inlet
 	for _, side := range [2]int{inlet ^ 1, inlet} {
 		layer := w.layer(side)
-		weights = flightWeights(layer.gather(flight, t.cells))
-		w.share(side, side == inlet, func(at [3]int) float64 { return weights[layer.index(at)] })
+		weights := flightWeights(layer.gather(flight, t.cells))
+		w.share(side, side == inlet, func(at [3]int) float64 {
+			if t.options.Flooding == LocalGlobalFlood {
+				return weights[layer.index(at)]
+			}
+			c := t.cells.index(at)
+			velocity := inward(inlet) * flux[t.fineFaces.Face(mesh.Facet{Cell: c, Side: side})] * t.fineFaces.Size(c)[side/2] / t.fineFaces.Volume(c)
+			return max(velocity, 0)
+		})
 	}
 	if err := w.buildOrPush(inlet); err != nil {
 		return err
@@ -123,6 +130,7 @@ func (t *twoPhase) floodAlong(ctx context.Context, record []record, steps []coar
 	}
 	slices.Sort(faces)
 	faces = slices.Compact(faces)
+	fraction := t.inletFractions(w.layer(inlet).gather(flight, t.cells))
 	return t.flood(ctx, w, record, func(s *reservoir.Simulator, step int) (float64, error) {
 		rate, water := 0.0, 0.0
 		for _, face := range faces {
@@ -131,7 +139,7 @@ func (t *twoPhase) floodAlong(ctx context.Context, record []record, steps []coar
 		if !(rate*inward(inlet) > 0) || w.model.PoreVolume() == 0 {
 			return 0, nil
 		}
-		entry.Water = t.shareWater(water/rate, entry.Values, weights)
+		entry.Water = shareWater(water/rate, entry.Values, fraction)
 		return math.Abs(rate) * steps[step].duration / w.model.PoreVolume(), s.SetDrive(w.drive)
 	})
 }
@@ -156,22 +164,69 @@ func flightWeights(flight []float64) []float64 {
 	return weights
 }
 
-// shareWater returns the fractional flows of saturations that have risen in proportion
-// to the weights, so far that the rates, whose sum is 1, carry the given share of water.
-func (t *twoPhase) shareWater(share float64, rates, weights []float64) []float64 {
-	fractions := make([]float64, len(rates))
-	low, high := 0.0, 1.0
-	for range 30 {
-		middle, water := (low+high)/2, 0.0
-		for i, weight := range weights {
-			_, fractions[i] = t.original(min(t.initial+weight*middle/(1-middle), 1))
-			water += rates[i] * fractions[i]
+// inletFractions returns the share of water at each facet of an inlet, given their times
+// of flight, as a function of a progress that runs from 0 to infinity.
+func (t *twoPhase) inletFractions(flight []float64) func(facet int, progress float64) float64 {
+	if t.options.Flooding == LocalGlobalFlood {
+		weights := flightWeights(flight)
+		return func(facet int, progress float64) float64 {
+			_, f := t.original(min(t.initial+weights[facet]*progress, 1))
+			return f
 		}
-		if water < share {
+	}
+	slowness, fractions := t.buckleyLeverett()
+	first := slices.Min(flight)
+	return func(facet int, progress float64) float64 {
+		if !scalar.IsFinite(flight[facet]) {
+			return fractions[0]
+		}
+		return fractions[sort.SearchFloat64s(slowness, progress*first/flight[facet])]
+	}
+}
+
+// buckleyLeverett returns the flood of a line as steps: the share of water rises from
+// fractions[i] to fractions[i+1] when time/τ passes slowness[i]. They are the corners of
+// the concave hull of f.
+func (t *tabulator) buckleyLeverett() (slowness, fractions []float64) {
+	_, f := t.original(t.initial)
+	fractions = []float64{f}
+	for s := t.initial; ; {
+		steepest, next, nextF := 0.0, s, f
+		for _, trial := range t.saturation {
+			if _, g := t.original(trial); trial > s && (g-f)/(trial-s) > steepest {
+				steepest, next, nextF = (g-f)/(trial-s), trial, g
+			}
+		}
+		if steepest == 0 {
+			return slowness, fractions
+		}
+		s, f, slowness, fractions = next, nextF, append(slowness, 1/steepest), append(fractions, nextF)
+	}
+}
+
+// shareWater returns the fractions of the progress at which the rates, whose sum is 1,
+// carry the given share of water. At a jump it mixes those before and after.
+func shareWater(share float64, rates []float64, fraction func(facet int, progress float64) float64) []float64 {
+	water := func(x float64) (sum float64) {
+		for i, rate := range rates {
+			sum += rate * fraction(i, math.Exp(x))
+		}
+		return sum
+	}
+	low, high := -32.0, 32.0
+	for range 14 {
+		if middle := (low + high) / 2; water(middle) < share {
 			low = middle
 		} else {
 			high = middle
 		}
+	}
+	mix, fractions := 1.0, make([]float64, len(rates))
+	if before, after := water(low), water(high); after > before {
+		mix = min(max((share-before)/(after-before), 0), 1)
+	}
+	for i := range fractions {
+		fractions[i] = min((1-mix)*fraction(i, math.Exp(low))+mix*fraction(i, math.Exp(high)), 1)
 	}
 	return fractions
 }

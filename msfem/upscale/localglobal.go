@@ -5,12 +5,9 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
-	"sort"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 )
@@ -94,7 +91,8 @@ func (method LocalGlobal) iterate(ctx context.Context, j *job, axis int) error {
 
 // update finds the ratios of the faces, and then those of the wells, for a coarse flow.
 func (method LocalGlobal) update(ctx context.Context, j *job, coarse *reservoir.Flow, axis int) error {
-	pressure := j.newInterpolant(j.result.Model, coarse.Pressure)
+	interpolant := j.newInterpolant(j.result.Model, coarse.Pressure)
+	pressure := func(at [3]int, side int) float64 { return interpolant.at(j.facetCenter(at, side)) }
 	faces, least := len(coarse.Flux), method.Threshold*floats.Norm(coarse.Flux, math.Inf(1))
 	rejected := make([]int, faces+len(j.drive.Wells))
 	err := parallel.For(ctx, 0, len(rejected), func(_, task int) error {
@@ -141,7 +139,7 @@ func (method LocalGlobal) update(ctx context.Context, j *job, coarse *reservoir.
 
 // drivenWindow returns the model's own problem in a region, with the given pressures on
 // the sides that the region cuts and in the wells. It also returns their places.
-func (j *job) drivenWindow(region box, pressure *interpolant, wells []reservoir.WellFlow) (w *window, places []int, err error) {
+func (j *job) drivenWindow(region box, pressure func(at [3]int, side int) float64, wells []reservoir.WellFlow) (w *window, places []int, err error) {
 	if w, err = j.newWindow(region); err != nil {
 		return nil, nil, err
 	}
@@ -156,7 +154,7 @@ func (j *job) drivenWindow(region box, pressure *interpolant, wells []reservoir.
 			if w.onOutline(side) {
 				o, _ = j.openingAt(at, side)
 			} else {
-				o.value = pressure.at(j.facetCenter(at, side))
+				o.value = pressure(at, side)
 			}
 			if o.control == reservoir.Rate {
 				w.drive.Sources[w.index(at)] += o.value
@@ -170,77 +168,4 @@ func (j *job) drivenWindow(region box, pressure *interpolant, wells []reservoir.
 		places = append(places, w.addWell(well, wells[i].Pressure))
 	}
 	return w, places, nil
-}
-
-func (p *Partition) facetCenter(at [3]int, side int) (x [3]float64) {
-	for d, line := range p.fine.GridLines() {
-		if x[d] = (line[at[d]] + line[at[d]+1]) / 2; d == side/2 {
-			x[d] = line[at[d]+side%2]
-		}
-	}
-	return x
-}
-
-// An interpolant is multilinear between the centres of the blocks and the boundary.
-type interpolant struct {
-	nodes  box          // the blocks, and a layer round them
-	lines  [3][]float64 // of the nodes
-	values []float64
-	known  []bool // the flow reaches the block
-}
-
-// newInterpolant takes the pressures of a coarse model. On the boundary it takes those
-// that are given, or else those of the blocks.
-func (p *Partition) newInterpolant(m *reservoir.Model, pressure []float64) *interpolant {
-	f := &interpolant{nodes: p.blocks}
-	for d, line := range p.coarse.GridLines() {
-		f.nodes.high[d] += 2
-		f.lines[d] = []float64{line[0]}
-		for i, x := range line[1:] {
-			f.lines[d] = append(f.lines[d], (line[i]+x)/2)
-		}
-		f.lines[d] = append(f.lines[d], line[len(line)-1])
-	}
-	given, cutOff := map[mesh.Facet]float64{}, slices.Concat(m.CutOff()...)
-	for _, o := range openings(m) {
-		if o.control == reservoir.Pressure {
-			given[o.Facet] = o.value
-		}
-	}
-	for node := range f.nodes.cells() {
-		at := node
-		for d := range p.fine.Dim() {
-			at[d] = min(max(node[d]-1, 0), p.blocks.high[d]-1)
-		}
-		block := p.blocks.index(at)
-		value := pressure[block]
-		for d := range p.fine.Dim() {
-			if v, ok := given[mesh.Facet{Cell: block, Side: 2*d + min(node[d], 1)}]; ok && node[d] != at[d]+1 {
-				value = v
-			}
-		}
-		f.values, f.known = append(f.values, value), append(f.known, m.Rock().Porosity[block] > 0 && !slices.Contains(cutOff, block))
-	}
-	return f
-}
-
-func (f *interpolant) at(x [3]float64) float64 {
-	cell, share := box{high: [3]int{1, 1, 1}}, [3]float64{}
-	for d, line := range f.lines {
-		if line != nil {
-			i := min(max(sort.SearchFloat64s(line, x[d]), 1), len(line)-1)
-			cell.low[d], cell.high[d], share[d] = i-1, i+1, (x[d]-line[i-1])/(line[i]-line[i-1])
-		}
-	}
-	sum, total := 0.0, 0.0
-	for node := range cell.cells() {
-		if i := f.nodes.index(node); f.known[i] {
-			weight := 1.0
-			for d, s := range share {
-				weight *= 1 - math.Abs(float64(node[d]-cell.low[d])-s)
-			}
-			sum, total = sum+weight*f.values[i], total+weight
-		}
-	}
-	return sum / cmp.Or(total, 1)
 }

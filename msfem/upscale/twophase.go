@@ -28,9 +28,13 @@ const (
 	// as in a circular inclusion in rock of the model's effective permeability k_b.
 	EffectiveFlux
 	// LocalGlobalFlood takes the history of the inlet from a coarse flood along the axis.
-	// It shares out the flux and the water by the fine time of flight, which costs one
-	// global single-phase solve for each axis.
+	// It shares out the flux and the saturation by the weights τmax - τ, where τ is the
+	// fine time of flight. That costs a global single-phase solve for each direction.
 	LocalGlobalFlood
+	// StreamlineFlood is LocalGlobalFlood with more use of the same solve: the fine fluxes
+	// are the weights, and water reaches each facet as in a Buckley-Leverett flood of
+	// its streamline.
+	StreamlineFlood
 )
 
 // TwoPhaseOptions adjusts [Partition.TwoPhase].
@@ -79,7 +83,7 @@ func (p *Partition) TwoPhase(ctx context.Context, fine, coarse *reservoir.Model,
 	switch opts.Flooding {
 	case GlobalFlood:
 		err = t.flood(ctx, p.wholeWindow(fine), t.records, nil)
-	case LocalGlobalFlood:
+	case LocalGlobalFlood, StreamlineFlood:
 		err = t.floodLocalGlobal(ctx)
 	default:
 		err = t.floodFaces(ctx)
@@ -114,7 +118,7 @@ func (p *Partition) newTwoPhase(fine, coarse *reservoir.Model, fluid reservoir.F
 	switch {
 	case err != nil:
 		return nil, err
-	case opts.Flooding < GlobalFlood || opts.Flooding > LocalGlobalFlood:
+	case opts.Flooding < GlobalFlood || opts.Flooding > StreamlineFlood:
 		return nil, fmt.Errorf("upscale: there is no flooding %d", opts.Flooding)
 	case opts.Steps < 0 || opts.Steps > 1e6 || opts.PoreVolumes < 0 || !scalar.IsFinite(opts.PoreVolumes):
 		return nil, fmt.Errorf("upscale: a flood cannot have %g pore volumes and %d steps", opts.PoreVolumes, opts.Steps)
