@@ -153,8 +153,7 @@ func (e *Enricher) Solve(ctx context.Context, f fem.Func, goal Goal) (*Solution,
 	if f == nil {
 		return e.SolveLoad(ctx, nil, goal)
 	}
-	dim := e.fine.Mesh().Dim()
-	load, err := fem.Load(e.fine, func(v *fem.Scalar, p *fem.Point) float64 { return f(p.X[:dim]) * v.Value })
+	load, err := fem.Load(e.fine, func(v *fem.Scalar, p *fem.Point) float64 { return f(p.X) * v.Value })
 	if err != nil {
 		return nil, err
 	}

@@ -19,7 +19,7 @@ func solveFine(m *msfem.Medium, c float64, f fem.Func, conditions []msfem.Condit
 	fine := must(m.Partition().Fine())
 	a := must(must(fem.PlanDiffusion(fine, fem.Layout{Anisotropy: m.Anisotropy()})).Matrix(must(m.Cells(ctx))))
 	a.AddScaled(c, must(fem.Matrix(fine, fine, func(u, v *fem.Scalar, _ *fem.Point) float64 { return u.Value * v.Value })))
-	load := must(fem.Load(fine, func(v *fem.Scalar, p *fem.Point) float64 { return f(p.X[:]) * v.Value }))
+	load := must(fem.Load(fine, func(v *fem.Scalar, p *fem.Point) float64 { return f(p.X) * v.Value }))
 	var imposed []fem.Condition
 	for _, c := range conditions {
 		imposed = append(imposed, c.FEM())

@@ -52,7 +52,8 @@ func (l *lanczos) run(ctx context.Context) (Modes, error) {
 		for i := last; i < known; i++ {
 			l.extend(l.images[i*l.n:][:l.n])
 		}
-		for l.size() < known+l.width && l.extend(l.random()) {
+		for grown := true; grown && l.size() < known+l.width; {
+			grown = l.extend(l.random())
 		}
 		exhausted := l.size() == known
 		if known == 0 && exhausted {
