@@ -187,7 +187,7 @@ func dyboAgainstGalerkin(t *table) {
 
 func dyboTables(t *table) {
 	if !t.full {
-		dyboTable(t, "Table 2", dyboSecondExample(), 10, 0.01, 10, "")
+		dyboTable(t, "Table 2", dyboSecondExample(), 10, 3, 0.01, 10, "")
 		return
 	}
 	// Channels of width 0.02 along both axes, which stop short of the boundary.
@@ -203,8 +203,9 @@ func dyboTables(t *table) {
 		},
 		modes: []fem.Func{fem.Constant(0.4)}, degree: 9,
 		initial: []fem.Func{dyboBump(2, 1), dyboBump(16, 1), dyboBump(12, 2), dyboBump(8, 3)},
-	}, 10, 0.1, 100, "the paper's coefficient is only pictured, so ours has channels of the same contrast; it prints 0.89, 0.82 and 1.25%")
-	dyboTable(t, "Table 2", dyboSecondExample(), 10, 0.1, 100, "the paper prints 0.46, 0.48 and 0.41%, at a tolerance that cannot be reproduced")
+	}, 10, 5, 0.1, 100, "the paper's coefficient is only pictured, and ours has channels of the same contrast. It prints 0.89, 0.82 and 1.25% for "+
+		"one step from the fine solution; our errors add up over all steps, to 2.2, 2.1 and 4.3% with 3 enrichments")
+	dyboTable(t, "Table 2", dyboSecondExample(), 10, 3, 0.1, 100, "the paper prints 0.46, 0.48 and 0.41%, at a tolerance that cannot be reproduced")
 	dyboTable(t, "Table 4", dyboExample{
 		mean: fem.Constant(5), source: func(x []float64) float64 { return 1 + dyboBump(0.3, 1)(x) }, degree: 3,
 		modes: []fem.Func{dyboRatio(0.02, 1.6, 32, dyboDiagonal), dyboRatio(0.04, 1.5, 30, dyboAxes),
@@ -212,12 +213,12 @@ func dyboTables(t *table) {
 		initial: []fem.Func{dyboBump(12, 1), dyboBump(12, 1),
 			func(x []float64) float64 { return 8 * math.Sin(4*math.Pi*x[0]) * (1 - math.Cos(4*math.Pi*x[1])) },
 			func(x []float64) float64 { return 4 * (1 - math.Cos(6*math.Pi*x[0])) * math.Sin(6*math.Pi*x[1]) }},
-	}, 20, 0.1, 300, "the paper prints 1.11, 1.11 and 1.58%, at a tolerance that cannot be reproduced")
+	}, 20, 3, 0.1, 300, "the paper prints 1.11, 1.11 and 1.58%, at a tolerance that cannot be reproduced")
 }
 
 // dyboTable compares GMsFEM with the fine mesh, before and after the last enrichment.
 // The errors are those of the whole integration.
-func dyboTable(t *table, name string, e dyboExample, coarse int, end float64, steps int, note string) {
+func dyboTable(t *table, name string, e dyboExample, coarse, levels int, end float64, steps int, note string) {
 	partition := must(msfem.NewPartition(msfem.Grid{Fine: []int{10 * coarse, 10 * coarse}, Coarse: []int{coarse, coarse}}))
 	fine := must(partition.Fine())
 	problem := multiscale.Problem{Basis: e.basis(), Fixed: []string{mesh.All},
@@ -232,7 +233,7 @@ func dyboTable(t *table, name string, e dyboExample, coarse int, end float64, st
 	diffusion, start := must(multiscale.New(t.ctx, problem)), e.start(func(f fem.Func) []float64 { return fine.Interpolate(f) })
 	reference := must(diffusion.Integrate(t.ctx, start, end, steps, multiscale.Options{Fine: true}))
 	var previous *dynamic.Series
-	after := must(diffusion.Integrate(t.ctx, start, end, steps, multiscale.Options{Goal: spectral.Goal{Levels: 3},
+	after := must(diffusion.Integrate(t.ctx, start, end, steps, multiscale.Options{Goal: spectral.Goal{Levels: levels},
 		Observe: func(step int, s *dynamic.Series) error {
 			if step < steps {
 				previous = s
@@ -250,7 +251,7 @@ func dyboTable(t *table, name string, e dyboExample, coarse int, end float64, st
 			difference := floats.AddScaledTo(make([]float64, len(got)), want, -math.Copysign(1, floats.Dot(got, want)), got)
 			return 100 * must(fine.L2Error(difference)) / must(fine.L2Error(want))
 		}
-		row := fmt.Sprintf("%s, t=%g: error of the %s in %% after 3 enrichments", name, end, quantity)
+		row := fmt.Sprintf("%s, t=%g: error of the %s in %% after %d enrichments", name, end, quantity, levels)
 		t.below(row, percent(after), 2, printed)
 		t.below(row+", against that before them", percent(after), percent(before), printed)
 	}

@@ -37,10 +37,10 @@ func tdbTensor(variables, points int) quadrature.Rule {
 	return must(quadrature.Tensor(slices.Repeat([]quadrature.Rule{must(quadrature.Gauss(tdbLaw, points))}, variables)...))
 }
 
-// tdbSparse returns a sparse grid in 8 variables, with negative weights. Level 1 is
+// tdbSparse returns a sparse grid, with negative weights. Level 1 is
 // exact to degree 3, which is all that the linear cases need.
-func tdbSparse(level int) quadrature.Rule {
-	return must(must(quadrature.Smolyak(slices.Repeat([]quadrature.Family{quadrature.GaussFamily(tdbLaw)}, 8), level)).Rule())
+func tdbSparse(variables, level int) quadrature.Rule {
+	return must(must(quadrature.Smolyak(slices.Repeat([]quadrature.Family{quadrature.GaussFamily(tdbLaw)}, variables), level)).Rule())
 }
 
 func tdbVariable(i int) func([]float64) float64 { return func(xi []float64) float64 { return xi[i] } }
@@ -240,7 +240,7 @@ func tdbDirichlet(t *table) {
 	const name = "Figures 1 and 2, Dirichlet, t=5"
 	problem := tdbLine{length: 5, correlation: 1, elements: 101, a: 1, cos: 0.5, sigmaT: 1, sigmaX: 1,
 		mean: func(x float64) float64 { return 0.5 * math.Cos(2*math.Pi*x) }}
-	model, samples := problem.build(t, tdbSparse(1))
+	model, samples := problem.build(t, tdbSparse(8, 1))
 	trial := newTDBTrial(t, model, samples, 0, 5, 5e-4)
 	t.note("the paper does not give its 333 samples; every rule of degree 2 gives the same, and ours is a sparse grid of 17")
 	tdbValues(t, name, trial.exact(name, dynamic.DBO, 9), 1e-3,
@@ -255,7 +255,7 @@ func tdbDirichlet(t *table) {
 	if t.full {
 		trial.exact(name, dynamic.DO, 9)
 		trial.adaptive(name, 1e-4)
-		model, samples = problem.build(t, tdbSparse(3))
+		model, samples = problem.build(t, tdbSparse(8, 2))
 		count, _ := samples.Dims()
 		newTDBTrial(t, model, samples, 0, 5, 5e-4).exact(fmt.Sprintf("%s, %d samples", name, count), dynamic.DBO, 9)
 	}
@@ -265,7 +265,7 @@ func tdbNeumannAndRobin(t *table) {
 	const neumann, robin = "Figures 3 and 4, Neumann, t=1", "Figures 5 and 6, Robin, t=1"
 	problem := tdbLine{length: 5, correlation: 1, elements: 101, b: 1, sin: 2 * math.Pi, sigmaT: 0.1, sigmaX: 0.5,
 		mean: func(x float64) float64 { return math.Cos(2 * math.Pi * x) }}
-	model, samples := problem.build(t, tdbSparse(1))
+	model, samples := problem.build(t, tdbSparse(8, 1))
 	trial := newTDBTrial(t, model, samples, 0, 1, 5e-4)
 	tdbValues(t, neumann, trial.exact(neumann, dynamic.DBO, 9), 5e-3, 0.536559, 0.429942, 0.341604, 0, 0, 0, 0, 0, 1.06033e-3)
 	trial.exact(neumann, dynamic.DO, 9)
@@ -274,7 +274,7 @@ func tdbNeumannAndRobin(t *table) {
 	trial.adaptive(neumann, 1e-4)
 
 	problem.a, problem.cos, problem.sigmaT, problem.sigmaX = 0.1, -1, -0.1, 0.01
-	model, samples = problem.build(t, tdbSparse(1))
+	model, samples = problem.build(t, tdbSparse(8, 1))
 	trial = newTDBTrial(t, model, samples, 0, 1, 5e-4)
 	trial.exact(robin, dynamic.DBO, 9)
 	trial.exact(robin, dynamic.DO, 9)
@@ -304,7 +304,7 @@ func tdbBurgers(t *table) {
 
 // tdbConvection is T' + v·∇T = 0.1(1 + βT)·ΔT under a jet, with T = g on the floor,
 // where g = 1 + Σ amplitude(n, t)·cos(nπx/5)·ξₙ.
-func tdbConvection(t *table, beta float64, amplitude func(n, t float64) float64) *tdbTrial {
+func tdbConvection(t *table, rule quadrature.Rule, beta float64, amplitude func(n, t float64) float64) *tdbTrial {
 	grid := must(spectral.NewGrid(spectral.Axis{Min: -5, Max: 5, Elements: 16}, spectral.Axis{Max: 5, Elements: 8}))
 	// The stream function is tanh(4x)·(3η² − 2η³)/4 with η = y/5.
 	advection := must(grid.Advection(
@@ -329,7 +329,7 @@ func tdbConvection(t *table, beta float64, amplitude func(n, t float64) float64)
 		}
 		floor.Data = append(floor.Data, d)
 	}
-	model := must(dynamic.NewModel(dynamic.Equation{Weights: grid.Weights(), Rule: tdbTensor(6, 3), Terms: []dynamic.Term{term},
+	model := must(dynamic.NewModel(dynamic.Equation{Weights: grid.Weights(), Rule: rule, Terms: []dynamic.Term{term},
 		Conditions: []dynamic.Condition{
 			{Nodes: slices.Concat(grid.Lower(0), grid.Upper(0)), B: 1, Derivative: grid.Derivative(0)},
 			{Nodes: grid.Upper(1), A: 1},
@@ -352,14 +352,14 @@ func (r *tdbTrial) falling(name string, ranks ...int) (s *dynamic.Solution, dist
 
 func tdbLinearConvection(t *table) {
 	const name = "Figures 11 and 12, linear convection, t=2"
-	trial := tdbConvection(t, 0, func(n, t float64) float64 { return 0.05 / math.Sqrt(5) / (n * n * n) * math.Sin(n*math.Pi*t/5) })
+	trial := tdbConvection(t, tdbSparse(6, 1), 0, func(n, t float64) float64 { return 0.05 / math.Sqrt(5) / (n * n * n) * math.Sin(n*math.Pi*t/5) })
 	_, distance := trial.falling(name, 3, 5, 7)
 	t.below(name+": error of DBO at the exact rank 7", distance, 1e-7, closedForm)
 }
 
 func tdbNonlinearConvection(t *table) {
 	const name = "Figures 14 and 15, nonlinear convection, t=2"
-	trial := tdbConvection(t, 0.9, func(n, _ float64) float64 { return 0.5 / math.Sqrt(5) / n })
+	trial := tdbConvection(t, tdbTensor(6, 3), 0.9, func(n, _ float64) float64 { return 0.5 / math.Sqrt(5) / n })
 	s, _ := trial.falling(name, 5, 7, 9)
 	for k := 7; k < 9; k++ {
 		t.above(fmt.Sprintf("%s: singular value %d, against half that of all samples", name, k+1), s.Values()[k], trial.best.Values()[k]/2, recomputed)

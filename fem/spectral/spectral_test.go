@@ -42,7 +42,7 @@ func unevenBox() *spectral.Grid {
 
 func TestPolynomialsAreExact(t *testing.T) {
 	g := unevenBox()
-	f := func(x []float64) float64 { return math.Pow(x[0], 4) * math.Pow(x[1], 3) * x[2] }
+	f := func(x []float64) float64 { return math.Pow(x[0], 4) * x[1] * x[1] * x[1] * x[2] }
 	u := g.Interpolate(f)
 	near(t, "the integral", []float64{floats.Dot(g.Weights(), u)}, []float64{0.4 * 4 * 1.5}, 1e-13)
 	near(t, "the derivative", apply(g.Derivative(1), u),

@@ -58,7 +58,7 @@ type boundary struct {
 	slots      [][]int // the row of each node of each condition, or -1 if overruled
 	nodes      []int
 	scales     []float64 // A, or B where A is 0
-	matrix     *linalg.CSR
+	matrix     linalg.Operator
 	inverse    linalg.Operator // of the columns of C at the nodes
 }
 
@@ -101,16 +101,17 @@ func newBoundary(conditions []Condition, n int) (*boundary, error) {
 		}
 		b.slots = append(b.slots, slots)
 	}
-	var err error
-	if b.matrix, err = linalg.FromTriplets(len(b.nodes), n, rows, cols, values); err == nil {
-		err = b.matrix.CheckFinite()
+	matrix, err := linalg.FromTriplets(len(b.nodes), n, rows, cols, values)
+	if err == nil {
+		err = matrix.CheckFinite()
 	}
 	if err == nil {
-		b.inverse, err = invert(b.matrix.Submatrix(nil, b.nodes))
+		b.inverse, err = invert(matrix.Submatrix(nil, b.nodes))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the conditions do not determine the values at their nodes, taken in ascending order: %w", err)
 	}
+	b.matrix = linalg.Pack(matrix)
 	return b, nil
 }
 

@@ -17,7 +17,8 @@ import (
 // start to end, and reports the first mistake that would otherwise be silent: a part
 // that is not linear where it should be, or hides boundary data; a destination that is
 // not overwritten; a changed argument; a Rate that is not the derivative of its Value;
-// and, if it happens to show, scratch space that goroutines share.
+// and, if it happens to show, scratch space that goroutines share, which is harmless
+// with one worker and is reported only if all else is right.
 //
 // If whole is not nil it is the right-hand side written plainly, and must equal the
 // sum of Terms and General away from the nodes of the conditions. The vectors have
@@ -48,6 +49,9 @@ func Check(eq Equation, whole func(dst, v, xi []float64, t float64) error, start
 				}
 			}
 		}
+	}
+	if err := c.repeatable(eq.Rule.Node(0), start); err != nil {
+		return fmt.Errorf("dynamic: %w", err)
 	}
 	return nil
 }
@@ -124,45 +128,52 @@ func (c *checker) term(term Term, t float64) (err error) {
 	return err
 }
 
+// interior returns a right-hand side at one state, with zeros at the nodes of the conditions.
+func (c *checker) interior(name string, f func(dst, v, xi []float64, t float64) error, v, xi []float64, t float64) ([]float64, error) {
+	var failure error
+	dst, err := call(name, c.n, func(dst []float64) { failure = f(dst, v, xi, t) }, v, xi)
+	if failure != nil {
+		return nil, fmt.Errorf("%s: %w", name, failure)
+	}
+	for _, node := range c.boundary.nodes {
+		dst[node] = 0
+	}
+	return dst, err
+}
+
+// parts is interior for the equation itself.
+func (c *checker) parts(v, xi []float64, t float64) ([]float64, error) {
+	return c.interior("the sum of Terms and General", func(dst, v, xi []float64, t float64) error {
+		return c.eq.sampleRate(dst, v, xi, t, c.eq.Terms, block{make([]float64, 2*c.n), 2, c.n})
+	}, v, xi, t)
+}
+
 // sum checks the whole right-hand side at one sample.
 func (c *checker) sum(whole func(dst, v, xi []float64, t float64) error, xi []float64, t float64) error {
-	const trials = 16
-	evaluate := func(name string, f func(dst, v, xi []float64, t float64) error, v []float64) ([]float64, error) {
-		var failure error
-		dst, err := call(name, c.n, func(dst []float64) { failure = f(dst, v, xi, t) }, v, xi)
-		if failure != nil {
-			return nil, fmt.Errorf("%s: %w", name, failure)
-		}
-		for _, node := range c.boundary.nodes {
-			dst[node] = 0
-		}
-		return dst, err
+	v := c.vector()
+	got, err := c.parts(v, xi, t)
+	if err != nil || whole == nil {
+		return err
 	}
-	parts := func(v []float64) ([]float64, error) {
-		return evaluate("the sum of Terms and General", func(dst, v, xi []float64, t float64) error {
-			return c.eq.sampleRate(dst, v, xi, t, c.eq.Terms, block{make([]float64, 2*c.n), 2, c.n})
-		}, v)
+	want, err := c.interior("the whole right-hand side", whole, v, xi, t)
+	if err == nil && !agree(got, want, 1e-9, 0) {
+		err = fmt.Errorf("the sum of Terms and General differs by %.3g from the whole right-hand side, of norm %.3g",
+			floats.Distance(got, want, 2), scalar.Norm(want))
 	}
-	var states, rates [trials][]float64
+	return err
+}
+
+// repeatable evaluates some states in turn, and then all at once.
+func (c *checker) repeatable(xi []float64, t float64) (err error) {
+	var states, rates [32][]float64
 	for k := range states {
-		var err error
 		states[k] = c.vector()
-		if rates[k], err = parts(states[k]); err != nil {
+		if rates[k], err = c.parts(states[k], xi, t); err != nil {
 			return err
 		}
 	}
-	if whole != nil {
-		want, err := evaluate("the whole right-hand side", whole, states[0])
-		if err != nil {
-			return err
-		}
-		if !agree(rates[0], want, 1e-9, 0) {
-			return fmt.Errorf("the sum of Terms and General differs by %.3g from the whole right-hand side, of norm %.3g",
-				floats.Distance(rates[0], want, 2), scalar.Norm(want))
-		}
-	}
-	return parallel.For(context.Background(), 4, trials, func(_, k int) error {
-		if again, err := parts(states[k]); err != nil || !agree(again, rates[k], 1e-13, 0) {
+	return parallel.For(context.Background(), 4, len(states), func(_, k int) error {
+		if again, err := c.parts(states[k], xi, t); err != nil || !agree(again, rates[k], 1e-13, 0) {
 			return errors.New("a callback gives another result when called again, or from several goroutines")
 		}
 		return nil

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -24,7 +25,7 @@ func refused(t *testing.T, err error, cause string) {
 }
 
 func TestCheckFindsEachMistake(t *testing.T) {
-	calls := 0
+	var calls atomic.Int64
 	for cause, spoil := range map[string]func(eq *dynamic.Equation){
 		"no weights":        func(eq *dynamic.Equation) { eq.Weights = nil },
 		"weight 2 in space": func(eq *dynamic.Equation) { eq.Weights[2] = 0 },
@@ -50,14 +51,7 @@ func TestCheckFindsEachMistake(t *testing.T) {
 			eq.Terms[0].Linear = func(dst, v []float64, _ float64) { copy(dst, v); dst[0] = 1 }
 		},
 		"called again": func(eq *dynamic.Equation) {
-			first := eq.Rule.Node(0)
-			eq.Terms[0].Factor = func(xi []float64, _ float64) float64 {
-				if calls < 16 && slices.Equal(xi, first) { // only before the goroutines start
-					calls++
-					return 1
-				}
-				return 2
-			}
+			eq.Terms[0].Factor = func([]float64, float64) float64 { return float64(calls.Add(1)) }
 		},
 	} {
 		eq, _ := burgers(2, tensor(2, 2))
@@ -97,6 +91,7 @@ func TestBadIntegrations(t *testing.T) {
 		t.Errorf("error %v, want the observer's", err)
 	}
 	ended, cancel := context.WithCancel(t.Context())
+	defer cancel()
 	for _, opts := range []dynamic.Options{{Method: dynamic.DBO, Rank: 1}, {}, {Method: dynamic.DO, Rank: 3}, {Method: dynamic.DyBO, Rank: 1}} {
 		refused(t, integrate(trial.start, 1000, 1000, opts), "from time") // the step is unstable
 		opts.Observe = func(int, *dynamic.Solution) error { cancel(); return nil }

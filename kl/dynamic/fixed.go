@@ -14,7 +14,7 @@ import (
 
 const (
 	maxTurn  = 0.5  // the angle by which an orthonormal mode may turn in a step
-	maxDrift = 1e-3 // from orthonormality
+	maxDrift = 1e-5 // from orthonormality, which is about the error of a mode relative to its value
 	// maxCancellation is how many times the sum of the sizes of the probabilities a
 	// normalised coefficient may have as its mean square in those sizes. Beyond it the
 	// signed projection is too oblique to trust.

@@ -77,7 +77,8 @@ type Stats struct {
 	// Rescued counts the steps that a method of fixed rank left to the adaptive one.
 	Rescued int
 	// Drift is the largest departure from orthonormality of the factors of DBO or DO,
-	// which are orthogonalised again only by a rescued step.
+	// which are orthogonalised again only by a rescued step. A step that would take it
+	// past 1e-5 is rescued, as happens often with a tableau of low order.
 	Drift float64
 }
 
