@@ -24,7 +24,8 @@ type Problem struct {
 	mean, mass *linalg.CSR
 	terms      []*linalg.CSR
 	minGap     float64
-	center     []float64 // M·u at y = 0
+	ground     []float64 // the unknowns of u at y = 0
+	center     []float64 // M·ground, with the sign that all vectors follow
 	integral   []float64 // ∫φᵢ if the lowest mode is known to be of one sign
 
 	system *fem.System[float64]
@@ -67,8 +68,8 @@ func NewProblem(ctx context.Context, e Equation, space *fem.Space, terms int) (*
 	if err != nil {
 		return nil, err
 	}
-	p.center = make([]float64, p.Unknowns())
-	p.mass.Apply(p.center, mat.Col(nil, 0, r.Vectors))
+	p.ground, p.center = mat.Col(nil, 0, r.Vectors), make([]float64, p.Unknowns())
+	p.mass.Apply(p.center, p.ground)
 	return p, nil
 }
 
@@ -154,5 +155,12 @@ func (p *Problem) lowest(ctx context.Context, y []float64) (*eigen.Result, error
 	if err != nil {
 		return nil, err
 	}
-	return withPrefix(eigen.ShiftInvert(ctx, a, p.mass, min(2, p.Unknowns()), eigen.Options{Tolerance: tolerance}))
+	opts := eigen.Options{Tolerance: tolerance, BlockSize: 2}
+	if p.ground != nil {
+		// The Rayleigh quotient is a little above λ. If this is too, the solver lowers it.
+		image := make([]float64, len(p.ground))
+		a.Apply(image, p.ground)
+		opts.Shift = 0.7 * floats.Dot(image, p.ground)
+	}
+	return withPrefix(eigen.ShiftInvert(ctx, a, p.mass, min(2, p.Unknowns()), opts))
 }

@@ -76,6 +76,19 @@ func TestRobinAndDensity(t *testing.T) {
 	near(t, "‖u‖", must(space.L2Error(pair.Vector)), 1/math.Sqrt(density), 1e-10)
 }
 
+// With a = 1 on the left and r² on the right, λ = k² solves cot k + r·cot(k/r) = 0. At this
+// contrast the mode is far from that at y = 0.
+func TestHighContrast(t *testing.T) {
+	const r = 0.01
+	e := parametric.Equation{Mean: fem.Constant(1), Term: func(_ int, x []float64) float64 { return (1 - r*r) * (1 + math.Copysign(1, x[0])) / 2 }}
+	k := math.Pi * r
+	for range 10 {
+		k = r * (math.Pi - math.Atan(r*math.Tan(k)))
+	}
+	pair := must(must(parametric.NewProblem(t.Context(), e, line(8, 8), 1)).Solve(t.Context(), []float64{-1}))
+	near(t, "λ/k²", pair.Value/(k*k), 1, 1e-9)
+}
+
 func TestFreeEndsAndOneUnknown(t *testing.T) {
 	e := cosines
 	e.Conditions = []fem.Condition{fem.Neumann(mesh.All, nil)}

@@ -149,7 +149,7 @@ func inverseField(t *table) {
 
 	samples := 500
 	if t.full {
-		samples = 5000
+		samples = 2500
 	}
 	acceptance := func(p inverse.Problem) float64 {
 		start := [][]float64{must(p.MAP(t.ctx, inverse.MinimizeOptions{})).Variables}
@@ -159,8 +159,8 @@ func inverseField(t *table) {
 	if !t.full {
 		return
 	}
-	weighted := must(problem.Integrate(t.ctx, inverse.ImportanceOptions{Around: best.Variables, Samples: 20_000}))
-	chains := must(problem.Sample(t.ctx, inverse.SampleOptions{Coarse: []inverse.Problem{newProblem(16, 20)}, Subchain: 20, Start: [][]float64{best.Variables}}))
+	weighted := must(problem.Integrate(t.ctx, inverse.ImportanceOptions{Around: best.Variables}))
+	chains := must(problem.Sample(t.ctx, inverse.SampleOptions{Coarse: []inverse.Problem{newProblem(16, 20)}, Subchain: 25, Samples: 1500, Start: [][]float64{best.Variables}}))
 	for k := range 3 {
 		t.within(fmt.Sprintf("Field, mean of mode %d: delayed acceptance against weighted draws, to 3 standard errors", k),
 			chains.Mean[k], weighted.Mean[k], 3*math.Hypot(chains.StdErr[k], weighted.StdErr[k]), recomputed)

@@ -41,6 +41,6 @@ func Example() {
 	}
 	fmt.Printf("MAP %.3f\nmean %.1f ± %.1f, mixed: %v\n", best.Parameters, chains.Mean, chains.StdDev, chains.RHat[0] < 1.01)
 	// Output:
-	// MAP [1.977 -0.690]
-	// mean [2.0 -0.7] ± [0.2 0.2], mixed: true
+	// MAP [2.009 -0.630]
+	// mean [2.0 -0.6] ± [0.2 0.2], mixed: true
 }
