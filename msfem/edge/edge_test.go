@@ -111,6 +111,9 @@ func TestSaturatedSpace(t *testing.T) {
 }
 
 func TestNaturalBoundaries(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	m := rough(grid([]int{18, 18}, []int{3, 3}), 3)
 	conditions := []msfem.Condition{msfem.Dirichlet("left", fem.Constant(1)), msfem.Neumann("right", fem.Constant(2))}
 	told := energyError(m, edge.Wavelets{Level: 2, Natural: []string{"right", "top", "bottom"}}, conditions...)

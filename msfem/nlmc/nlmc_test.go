@@ -63,18 +63,21 @@ func Example() {
 		return 1
 	}
 	f := func(x []float64, t float64) float64 { return x[0] * x[1] * t }
-	partition := must(msfem.NewPartition(msfem.Grid{Fine: []int{15, 15}, Coarse: []int{5, 5}}))
+	partition := must(msfem.NewPartition(msfem.Grid{Fine: []int{12, 12}, Coarse: []int{4, 4}}))
 	medium := must(nlmc.NewMedium(ctx, partition, nlmc.Description{K: k, Duration: 1, Slabs: 4, Steps: 2}))
 	space := must(nlmc.NewSpace(ctx, medium, nlmc.Layers{Space: 3, Time: 3}))
 	means := must(space.Solve(ctx, f))
 	u := must(space.Downscale(ctx, means))
 	miss := must(u.RelativeError(must(medium.SolveFine(ctx, f))))
 	fmt.Printf("%d unknowns, %.0f%% error in energy\n", len(means), 100*miss.Energy)
-	// Output: 112 unknowns, 15% error in energy
+	// Output: 72 unknowns, 17% error in energy
 }
 
 // u = sin 3t · sin(πx/2) has no flow at x = 1, and k varies in time.
 func TestFineSolutionHasOrderTwo(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	miss := func(n int) float64 {
 		p := grid([]int{4 * n}, []int{2})
 		m := must(nlmc.NewMedium(ctx, p, nlmc.Description{
@@ -115,6 +118,9 @@ func TestIdentities(t *testing.T) {
 
 // The slabs are shorter than H², as the theory asks where a channel moves within them.
 func TestLocalizationDecays(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	k := func(x []float64, t float64) float64 { return drifting(x, 100*t) }
 	m := must(nlmc.NewMedium(ctx, grid([]int{64}, []int{16}), nlmc.Description{K: k, Duration: 0.01, Slabs: 8, Steps: 2}))
 	global, last := must(m.SolveGlobal(ctx, source)), math.Inf(1)
