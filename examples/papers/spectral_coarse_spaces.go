@@ -20,6 +20,9 @@ func init() {
 			lsmUniform(t)
 			t.note("the chapter's coefficient is only pictured; ours has six channels and 64 inclusions of contrast η")
 			for i, eta := range []float64{1e4, 1e6, 1e8} {
+				if eta == 1e4 && !t.full {
+					continue
+				}
 				field := newLSMField(t, eta)
 				field.preconditioners(t, i)
 				if eta == 1e6 || t.full {

@@ -18,6 +18,9 @@ func solve(s *msfem.Space) []float64 {
 }
 
 func TestOneModeIsThePartitionOfUnity(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	m := speckled(square(3, 4, msfem.FineSimplices), 1e6, 1)
 	least := math.Inf(1)
 	for _, unity := range []msfem.Method{msfem.Hats{}, msfem.Conforming{}, spectral.EnergyMinimizing{}} {
@@ -38,6 +41,9 @@ func TestOneModeIsThePartitionOfUnity(t *testing.T) {
 
 // With so many modes that they depend on each other, the space is the fine one.
 func TestErrorFallsWithExtraModes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	m := speckled(square(3, 3, msfem.NoSimplices), 1e4, 2)
 	reference, last := must(m.SolveFine(ctx, one, ground)), 1.0
 	for _, extra := range []int{0, 1, 3, 6, math.MaxInt} {
@@ -53,6 +59,9 @@ func TestErrorFallsWithExtraModes(t *testing.T) {
 }
 
 func TestEachChannelHasASmallEigenvalue(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	p := square(4, 6, msfem.NoSimplices)
 	var second []float64
 	for _, contrast := range []float64{1e4, 1e6} {

@@ -48,6 +48,9 @@ func islands(contrast float64) fem.Func {
 }
 
 func TestLanczosAgreesWithTheDenseSolver(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	for _, contrast := range []float64{1, 1e4, 1e8} {
 		for _, unity := range []msfem.Method{msfem.Hats{}, msfem.Conforming{}} {
 			p := pencil(12, islands(contrast), unity)
