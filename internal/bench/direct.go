@@ -46,7 +46,7 @@ func samples(n int) (timed, error) {
 }
 
 // cholesky orders, factors and solves one system.
-func cholesky(dim int) job {
+func cholesky(system source, dim int) job {
 	return func(n int) (timed, error) {
 		a, b, err := system(dim, n)
 		if err != nil {

@@ -11,7 +11,7 @@ import (
 )
 
 // multigridCG sets up the preconditioner from the matrix alone, and solves to 1e-8.
-func multigridCG(dim int) job {
+func multigridCG(system source, dim int) job {
 	return func(n int) (timed, error) {
 		a, b, err := system(dim, n)
 		if err != nil {
@@ -30,18 +30,20 @@ func multigridCG(dim int) job {
 }
 
 // spmv applies the packed matrix 100 times.
-func spmv(n int) (timed, error) {
-	a, y, err := system(2, n)
-	if err != nil {
-		return nil, err
-	}
-	packed, x := linalg.Pack(a), tabulate(len(y), math.Sin)
-	return func(context.Context) (func() float64, error) {
-		for range 100 {
-			packed.Apply(y, x)
+func spmv(system source) job {
+	return func(n int) (timed, error) {
+		a, y, err := system(2, n)
+		if err != nil {
+			return nil, err
 		}
-		return func() float64 { return floats.Norm(y, 2) }, nil
-	}, nil
+		packed, x := linalg.Pack(a), tabulate(len(y), math.Sin)
+		return func(context.Context) (func() float64, error) {
+			for range 100 {
+				packed.Apply(y, x)
+			}
+			return func() float64 { return floats.Norm(y, 2) }, nil
+		}, nil
+	}
 }
 
 // tabulate returns f(0), …, f(n−1).

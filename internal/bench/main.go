@@ -3,7 +3,10 @@
 //
 // Usage:
 //
-//	go run ./internal/bench JOB N
+//	go run ./internal/bench JOB N [MATRIX]
+//
+// The cholesky, multigrid and spmv jobs can take their matrix from a Matrix Market
+// or SciPy file. N then only scales the load.
 package main
 
 import (
@@ -16,25 +19,38 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/chaoscale/chaoscale/linalg"
 )
 
 // A job prepares its input for size n and returns the part to be timed.
 type job func(n int) (timed, error)
 
+// A source gives the matrix and the load of a job.
+type source func(dim, n int) (*linalg.CSR, []float64, error)
+
 // A timed part returns a function that computes the check value.
 type timed func(ctx context.Context) (check func() float64, err error)
 
-var jobs = map[string]job{
-	"samples":     samples,
-	"assemble":    assemble,
-	"cholesky2d":  cholesky(2),
-	"cholesky3d":  cholesky(3),
-	"multigrid2d": multigridCG(2),
-	"multigrid3d": multigridCG(3),
-	"spmv":        spmv,
-	"gemm":        gemm,
-	"kl":          modes,
-	"pce":         pce,
+// matrixJobs returns the jobs that start from a matrix.
+func matrixJobs(system source) map[string]job {
+	return map[string]job{
+		"cholesky2d":  cholesky(system, 2),
+		"cholesky3d":  cholesky(system, 3),
+		"multigrid2d": multigridCG(system, 2),
+		"multigrid3d": multigridCG(system, 3),
+		"spmv":        spmv(system),
+	}
+}
+
+// jobsFor returns the jobs for a matrix file, or all of them if there is none.
+func jobsFor(file []string) map[string]job {
+	if len(file) > 0 {
+		return matrixJobs(fromFile(file[0]))
+	}
+	jobs := map[string]job{"samples": samples, "assemble": assemble, "gemm": gemm, "kl": modes, "pce": pce}
+	maps.Copy(jobs, matrixJobs(onGrid))
+	return jobs
 }
 
 type result struct {
@@ -55,8 +71,9 @@ func main() {
 }
 
 func run(args []string) (result, error) {
-	if len(args) != 2 || jobs[args[0]] == nil {
-		return result{}, fmt.Errorf("usage: bench JOB N, where JOB is one of %v", slices.Sorted(maps.Keys(jobs)))
+	jobs := jobsFor(args[min(2, len(args)):])
+	if len(args) < 2 || len(args) > 3 || jobs[args[0]] == nil {
+		return result{}, fmt.Errorf("usage: bench JOB N [MATRIX], where JOB is one of %v", slices.Sorted(maps.Keys(jobs)))
 	}
 	n, err := strconv.Atoi(args[1])
 	if err != nil || n < 1 {

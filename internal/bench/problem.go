@@ -1,11 +1,14 @@
 package main
 
 import (
+	"fmt"
 	"math"
+	"slices"
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/linalg"
+	"github.com/chaoscale/chaoscale/linalg/matio"
 )
 
 // coefficient returns sample s of the benchmark's rough coefficient.
@@ -46,11 +49,26 @@ func poisson(dim, n int) (*mesh.Mesh, *fem.Diffusion, error) {
 	return m, problem, err
 }
 
-// system returns the matrix and load of sample 0 on the interior nodes.
-func system(dim, n int) (*linalg.CSR, []float64, error) {
+// onGrid returns the matrix and load of sample 0 on the interior nodes.
+func onGrid(dim, n int) (*linalg.CSR, []float64, error) {
 	m, problem, err := poisson(dim, n)
 	if err != nil {
 		return nil, nil, err
 	}
 	return problem.System(m.CellValues(coefficient(0)))
+}
+
+// fromFile returns the source of the matrix in a file, with the load of the grid.
+func fromFile(path string) source {
+	return func(dim, n int) (*linalg.CSR, []float64, error) {
+		a, err := matio.ReadSparseFile[float64](path)
+		if err != nil {
+			return nil, nil, err
+		}
+		rows, cols := a.Dims()
+		if rows != cols {
+			return nil, nil, fmt.Errorf("%s: the matrix is %d × %d, not square", path, rows, cols)
+		}
+		return a, slices.Repeat([]float64{math.Pow(float64(n), -float64(dim))}, rows), nil
+	}
 }
