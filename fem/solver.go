@@ -1,6 +1,7 @@
 package fem
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -95,7 +96,7 @@ func (s *Solver) Solve(ctx context.Context, u, k [][]float64) error {
 		var errs [solverGroup]error
 		for i, k := range k[from:to] {
 			checkLength("a solution", len(u[from+i]), d.operator.space.Len())
-			errs[i] = d.operator.checkDefinite(k)
+			checkLength("the coefficient", len(k), d.operator.len())
 			sides[i] = u[from+i][:len(d.load)]
 			d.rightSide(sides[i], k)
 		}
@@ -105,13 +106,12 @@ func (s *Solver) Solve(ctx context.Context, u, k [][]float64) error {
 				return err
 			}
 			for at, i := range group.Systems {
-				if errs[i] == nil {
-					errs[i] = group.Errors[at]
-				}
+				errs[i] = group.Errors[at]
 			}
 		}
 		for i, u := range u[from:to] {
-			if errs[i] == nil {
+			// The coefficient is checked last, when it is in cache.
+			if errs[i] = cmp.Or(d.operator.checkDefinite(k[from+i]), errs[i]); errs[i] == nil {
 				d.Expand(u, sides[i])
 				continue
 			}

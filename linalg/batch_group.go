@@ -3,6 +3,7 @@ package linalg
 import (
 	"context"
 
+	"github.com/chaoscale/chaoscale/internal/memory"
 	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/internal/supernodal"
@@ -24,7 +25,9 @@ func (b *BatchCholesky) group(i int) group {
 		b.groups = append(b.groups, group{single: NewCholesky(b.analysis)})
 	default:
 		if i == 0 {
-			b.inputs, b.x = simd.NewVecs(b.inputLength()), simd.NewVecs(b.analysis.pattern.numCols)
+			vecs := simd.NewVecs(b.inputLength() + b.analysis.pattern.numCols)
+			memory.Prepare(vecs)
+			b.inputs, b.x = vecs[:b.inputLength()], vecs[b.inputLength():]
 		}
 		b.groups = append(b.groups, group{lanes: supernodal.NewLaneFactor(b.plan)})
 	}
