@@ -2,6 +2,7 @@ package msfem
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -189,7 +190,7 @@ func decode(a *store.Archive, m *Medium, err error) (*Space, error) {
 		}
 	}
 	if err == nil {
-		err = cmp.Or(s.repeat(nil), s.assemble())
+		err = cmp.Or(s.repeat(nil), s.assemble(context.Background()))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("msfem: loading a space: %w", err)

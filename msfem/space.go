@@ -126,7 +126,7 @@ func (s *Space) build(ctx context.Context, medium *Medium) error {
 	if s.opts.Average {
 		s.average()
 	}
-	return s.assemble()
+	return s.assemble(ctx)
 }
 
 // integrate runs the method and fills the pieces of the elements.
@@ -169,10 +169,10 @@ func (s *Space) integrate(ctx context.Context, elements []int) error {
 }
 
 // assemble sums the element matrices, in the old pattern if the indices are as before.
-func (s *Space) assemble() error {
+func (s *Space) assemble(ctx context.Context) error {
 	s.symmetric = !slices.ContainsFunc(s.pieces, func(c *piece) bool { return !c.galerkin })
 	if s.matrix == nil || slices.ContainsFunc(s.pieces, func(c *piece) bool { return c.renumbered }) {
-		if err := s.findPattern(); err != nil {
+		if err := s.findPattern(ctx); err != nil {
 			return err
 		}
 	}
@@ -190,40 +190,6 @@ func (s *Space) sum(values []float64, matrix func(e int) []float64) {
 		}
 		entries = entries[len(local):]
 	}
-}
-
-func (s *Space) findPattern() error {
-	total := 0
-	for _, c := range s.pieces {
-		total += len(c.matrix)
-	}
-	if err := checkSize("coarse matrix", "entries", float64(total), linalg.MaxEntries); err != nil {
-		return err
-	}
-	s.len = s.Partition().coarse.NumVertices()
-	rows, cols := make([]int, 0, total), make([]int, 0, total)
-	for e := range s.pieces {
-		test, trial := s.testIndices(e), s.trialIndices(e)
-		for _, indices := range [2][]int32{test, trial} {
-			for _, i := range indices {
-				s.len = max(s.len, int(i)+1)
-			}
-		}
-		for _, i := range test {
-			for _, j := range trial {
-				rows, cols = append(rows, int(i)), append(cols, int(j))
-			}
-		}
-	}
-	if spare := s.len - s.Partition().coarse.NumVertices(); spare > 16*total+1<<20 {
-		return fmt.Errorf("msfem: a function has the number %d, although the matrix has only %d entries", s.len-1, total)
-	}
-	pattern, entries, err := linalg.NewPattern(s.len, s.len, rows, cols)
-	if err != nil {
-		return err
-	}
-	s.matrix, s.entries = linalg.NewCSR(pattern, nil), entries
-	return nil
 }
 
 // trialIndices returns the numbers of the trial functions on an element.
