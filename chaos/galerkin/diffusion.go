@@ -32,7 +32,8 @@ type Diffusion struct {
 	problem             Problem
 	system, homogeneous *fem.System[float64] // of the mean coefficient
 	operator            *Operator[float64]
-	lifting             []float64 // the load of the boundary values through a − E[a]
+	copies              *linalg.CSR // row j lists the nodes that take unknown j
+	lifting             []float64   // the load of the boundary values through a − E[a]
 
 	mu     sync.Mutex
 	solver *Solver[float64]
@@ -157,9 +158,7 @@ func newDiffusion(p Problem, full *Operator[float64]) (*Diffusion, error) {
 	if d.operator, err = full.Restrict(nil, prolongation); err != nil {
 		return nil, err
 	}
-	if d.operator.terms[0].K, err = d.system.Anchored(); err != nil {
-		return nil, fmt.Errorf("galerkin: %w", err)
-	}
+	d.operator.terms[0].K, d.copies = d.system.Matrix(), prolongation.Transpose()
 
 	n, nodes := d.operator.rows, full.rows
 	d.lifting = make([]float64, full.functions*n)
@@ -209,15 +208,29 @@ func (d *Diffusion) SolveLoads(ctx context.Context, loads [][]float64) (*chaos.E
 	if _, err := solver.Solve(ctx, x, x); err != nil {
 		return nil, err
 	}
-	return d.Expand(x), nil
+	u := d.Expand(x)
+	for k := range d.operator.functions {
+		d.system.Center(u.Coefficient(k))
+	}
+	return u, nil
 }
 
 func (d *Diffusion) sharedSolver(ctx context.Context) (_ *Solver[float64], err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.solver == nil {
-		d.solver, err = NewSolver(ctx, d.operator, d.problem.Options)
+	if d.solver != nil {
+		return d.solver, nil
 	}
+	terms := slices.Clone(d.operator.terms)
+	if terms[0].K, err = d.system.Anchored(); err != nil {
+		return nil, fmt.Errorf("galerkin: %w", err)
+	}
+	anchored, err := NewOperator(terms...)
+	if err != nil {
+		return nil, err
+	}
+	anchored.exponential = d.operator.exponential
+	d.solver, err = NewSolver(ctx, anchored, d.problem.Options)
 	return d.solver, err
 }
 
@@ -225,6 +238,7 @@ func (d *Diffusion) sharedSolver(ctx context.Context) (_ *Solver[float64], err e
 func (d *Diffusion) Problem() Problem { return d.problem }
 
 // Operator returns the operator on the unknowns, which are those of a [fem.System].
+// It is singular if no condition fixes the level of u.
 func (d *Diffusion) Operator() *Operator[float64] { return d.operator }
 
 // Reduce returns a spatial matrix in terms of the unknowns, such as the mass matrix for [Evolution].
@@ -239,7 +253,8 @@ func (d *Diffusion) systemOf(k int) *fem.System[float64] {
 }
 
 // RightSide returns the right-hand side of [Diffusion.Operator] for the loads of
-// [Diffusion.SolveLoads], with the data of all conditions.
+// [Diffusion.SolveLoads], with the data of all conditions. If none of them fixes the
+// level of u, the data must balance, as for a steady solution.
 func (d *Diffusion) RightSide(loads [][]float64) ([]float64, error) {
 	if len(loads) > d.operator.functions {
 		return nil, fmt.Errorf("galerkin: the source has %d terms, and the basis only %d", len(loads), d.operator.functions)
@@ -265,7 +280,20 @@ func (d *Diffusion) Expand(x []float64) *chaos.Expansion {
 	u := chaos.NewExpansion(d.problem.Basis, d.problem.Space.Len(), nil)
 	for k := range d.operator.functions {
 		copy(u.Coefficient(k), d.systemOf(k).Expand(part(x, k, n)))
-		d.system.Center(u.Coefficient(k))
 	}
 	return u
+}
+
+// Unknowns is the inverse of [Diffusion.Expand], such as for an initial value. The
+// expansion must be in the basis of the problem.
+func (d *Diffusion) Unknowns(u *chaos.Expansion) []float64 {
+	checkLength("the list of coefficients", u.Basis().Len(), d.operator.functions)
+	checkLength("a coefficient", u.Width(), d.problem.Space.Len())
+	n := d.operator.rows
+	x := make([]float64, d.operator.functions*n)
+	for at := range x {
+		nodes, _ := d.copies.Row(at % n)
+		x[at] = u.Coefficient(at / n)[nodes[0]]
+	}
+	return x
 }

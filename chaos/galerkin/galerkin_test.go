@@ -222,6 +222,24 @@ func TestEvolution(t *testing.T) {
 	near(t, "order", []float64{math.Log2(errs[0] / errs[1])}, []float64{2}, 0.01)
 }
 
+// Between insulated ends, u = 1 + exp(−aπ²t)·cos πx, here with a = 1 + x for x uniform on [0, 1].
+func TestHeatEquationKeepsItsLevel(t *testing.T) {
+	space, ones := must(fem.NewSpace(must(mesh.Line(8, 1)), 4)), slices.Repeat([]float64{1}, 8)
+	p := galerkin.Problem{Space: space, Basis: total(1, 4, unit)}
+	d := must(galerkin.NewAffine(ctx, p, ones, [][]float64{ones}))
+	mass := must(d.Reduce(must(must(fem.PlanMass(space, fem.Layout{})).Matrix(ones))))
+	profile := func(size float64) []float64 {
+		return space.Interpolate(func(x []float64) float64 { return 1 + size*math.Cos(math.Pi*x[0]) })
+	}
+	start := chaos.NewExpansion(p.Basis, space.Len(), nil)
+	copy(start.Coefficient(0), profile(1))
+	x, system := d.Unknowns(start), must(galerkin.Evolution(ctx, d.Operator(), mass, galerkin.Options{Direct: true}))
+	if err := ode.Integrate(ctx, must(ode.NewTheta(system, 0.5)), x, 0, 1/(math.Pi*math.Pi), 100, nil); err != nil {
+		t.Fatal(err)
+	}
+	near(t, "mean", d.Expand(x).Mean(), profile(math.Exp(-1)-math.Exp(-2)), 1e-5)
+}
+
 func TestSolvesAreConcurrentAndIndependentOfWorkersAndMesh(t *testing.T) {
 	solve := func(n, workers int) ([]float64, int) {
 		space := square(n, 1)

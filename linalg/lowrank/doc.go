@@ -1,6 +1,7 @@
 // Package lowrank approximates large matrices by few vectors: [PivotedCholesky]
 // for a covariance that is too large to form, [RandomizedSVD] for any matrix or
-// operator, and [POD] for snapshots of a field. [Independent] picks a basis among
+// operator, [POD] for snapshots of a field, and [WeightedSVD] for a stream of them
+// with weights of either sign. [Independent] picks a basis among
 // sparse vectors that may depend on each other.
 //
 // The same input gives the same result on every run. A block of vectors with
