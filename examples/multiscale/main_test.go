@@ -29,15 +29,24 @@ func rockFile(t *testing.T) string {
 	return path
 }
 
-func compare(t *testing.T, file, flags string, want [6]float64) {
+func results(t *testing.T, file, flags string) map[string]float64 {
 	t.Helper()
 	var out bytes.Buffer
 	if err := run(t.Context(), append(strings.Fields(flags), "-json", "-perm", file), &out, io.Discard); err != nil {
 		t.Fatal(err)
 	}
 	var got map[string]float64
-	if err := json.Unmarshal(out.Bytes(), &got); err != nil || len(got) != len(want) {
+	if err := json.Unmarshal(out.Bytes(), &got); err != nil {
 		t.Fatalf("error %v in %s", err, &out)
+	}
+	return got
+}
+
+func compare(t *testing.T, file, flags string, want [6]float64) {
+	t.Helper()
+	got := results(t, file, flags)
+	if len(got) != len(want) {
+		t.Fatalf("%s: the results are %v", flags, got)
 	}
 	for i, key := range []string{"centre", "fine_centre", "integral", "fine_integral", "energy_error", "unknowns"} {
 		if !(math.Abs(got[key]/want[i]-1) < 1e-8) {
@@ -59,11 +68,45 @@ func TestEveryBasis(t *testing.T) {
 	}
 }
 
-func TestChannelsOfSPE10(t *testing.T) {
-	const file = "../../../shared/data/spe10/model2-layer85.csv"
+// For a projection in energy and f = 1, the squared error is 1 - ∫u/∫u_fine.
+func TestRicherBasesAreProjections(t *testing.T) {
+	file := rockFile(t)
+	linear := results(t, file, "-coarse 4x2 -basis linear")["energy_error"]
+	for _, flags := range []string{"-basis spectral", "-basis lod", "-basis cem -layers 2", "-basis cem -element p1", "-tol 0.05"} {
+		got := results(t, file, "-coarse 4x2 "+flags)
+		e := got["energy_error"]
+		if !(math.Abs(e*e-(1-got["integral"]/got["fine_integral"])) < 1e-8 && e < linear*(1+1e-9)) {
+			t.Errorf("%s: %v, where the linear basis errs by %g", flags, got, linear)
+		}
+	}
+}
+
+// In a uniform medium the harmonic coordinates are x and y, and the hats are k-harmonic.
+func TestHarmonicBasisOfAUniformMedium(t *testing.T) {
+	got, want := results(t, "", "-grid 12x8 -basis harmonic"), results(t, "", "-grid 12x8 -basis linear")
+	if !(math.Abs(got["centre"]/want["centre"]-1) < 1e-10) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func spe10(t testing.TB, layer int) string {
+	t.Helper()
+	file := fmt.Sprintf("../../../shared/data/spe10/model2-layer%d.csv", layer)
 	if _, err := os.Stat(file); err != nil {
 		t.Skip("the SPE10 data are not beside this checkout")
 	}
+	return file
+}
+
+func TestToleranceIsMetOnSPE10(t *testing.T) {
+	got := results(t, spe10(t, 36), "-size 1200x2200 -coarse 6x22 -basis spectral -tol 0.01")
+	if !(got["energy_error"] <= got["error_bound"] && got["error_bound"] <= 0.01 && got["unknowns"] <= 59*219/4) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestChannelsOfSPE10(t *testing.T) {
+	file := spe10(t, 85)
 	compare(t, file, "-size 1200x2200 -coarse 6x22 -margin 0.7", [6]float64{1166.239241, 1154.126034, 2170011839, 6563382949, 0.8263655403, 105})
 }
 
@@ -83,7 +126,11 @@ func TestTableAndFiles(t *testing.T) {
 func TestBadFlags(t *testing.T) {
 	for flags, words := range map[string]string{
 		"-grid 60x220 -coarse 7x22": "6 or 10 along x",
-		"-basis cubic":              "linear, oscillatory, oversampled, petrov",
+		"-basis cubic":              "cem, harmonic, linear, lod, oscillatory, oversampled, petrov, spectral",
+		"-tol 0":                    "-tol is 0",
+		"-tol NaN":                  "-tol is NaN",
+		"-tol 0.1 -basis lod":       "needs -basis spectral",
+		"-layers -2":                "-layers is -2",
 		"-element q2":               "p1, q1",
 		"-margin -1":                "-margin is -1",
 		"-margin NaN":               "-margin is NaN",

@@ -25,6 +25,8 @@ type summary struct {
 	FineIntegral float64 `json:"fine_integral"`
 	EnergyError  float64 `json:"energy_error"`
 	Unknowns     int     `json:"unknowns"`
+	Dropped      int     `json:"dropped,omitempty"`
+	Bound        float64 `json:"error_bound,omitempty"`
 }
 
 // A report is a finished job.
@@ -32,6 +34,7 @@ type report struct {
 	*job
 	summary
 	multiscale, fine        *msfem.Field
+	levels                  int // of enrichment
 	l2Error                 float64
 	offline, online, direct time.Duration
 }
@@ -59,6 +62,12 @@ func (r *report) print(w io.Writer) error {
 	fmt.Fprintf(table, "%s\t%dx%d\t%d\t%.7g\t%.7g\t%.3g s offline, %.3g s online\n",
 		r.basis, coarse[0], coarse[1], r.Unknowns, r.Center, r.Integral, r.offline.Seconds(), r.online.Seconds())
 	fmt.Fprintf(table, "\nrelative error: %.3g%% in energy, %.3g%% in L²\n", 100*r.EnergyError, 100*r.l2Error)
+	if r.tolerance > 0 {
+		fmt.Fprintf(table, "bound from the residuals: %.3g%% in energy, after %d levels of enrichment\n", 100*r.Bound, r.levels)
+	}
+	if r.Dropped > 0 {
+		fmt.Fprintf(table, "dependent functions dropped: %d\n", r.Dropped)
+	}
 	return table.Flush()
 }
 
