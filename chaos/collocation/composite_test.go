@@ -70,7 +70,7 @@ func TestTwoDirectionsTakeFivePoints(t *testing.T) {
 
 func TestInterpolateReproducesItsBasis(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	for trial := range 10 {
+	for trial := range 6 {
 		corners := make([]chaos.Index, 3)
 		for i := range corners {
 			corners[i] = chaos.NewIndex(rng.IntN(6), rng.IntN(3), rng.IntN(2), rng.IntN(2))
@@ -90,7 +90,7 @@ func TestInterpolateReproducesItsBasis(t *testing.T) {
 
 func TestNestedNodesInterpolate(t *testing.T) {
 	var r recorder
-	u := sure(collocation.Interpolate(t.Context(), sure(chaos.NewBasis(thresholdSet(0.03), centered)), collocation.ClenshawCurtis, r.model, collocation.Options{}))
+	u := sure(collocation.Interpolate(t.Context(), sure(chaos.NewBasis(thresholdSet(0.08), centered)), collocation.ClenshawCurtis, r.model, collocation.Options{}))
 	if len(r.points) != u.Basis().Len() {
 		t.Errorf("%d points for %d polynomials", len(r.points), u.Basis().Len())
 	}

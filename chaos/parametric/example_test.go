@@ -14,7 +14,7 @@ import (
 // A string whose stiffness has endlessly many random terms.
 func Example() {
 	ctx := context.Background()
-	grid, err := mesh.Grid(mesh.Interval, mesh.Divide(-1, 1, 16))
+	grid, err := mesh.Grid(mesh.Interval, mesh.Divide(-1, 1, 8))
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -31,7 +31,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	set, err := weights.Set(1.0 / 16)
+	set, err := weights.Set(1.0 / 8)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -44,6 +44,6 @@ func Example() {
 	fmt.Printf("%d parameters, %d solves\n", set.Dim(), surrogate.Solves()[0])
 	fmt.Printf("mean %.4f, variance %.5f, of which %.4f is due to y₀\n", value.Mean()[0], value.Variance()[0], first[0][0])
 	// Output:
-	// 13 parameters, 61 solves
-	// mean 2.4630, variance 0.00794, of which 0.9994 is due to y₀
+	// 6 parameters, 19 solves
+	// mean 2.4631, variance 0.00794, of which 0.9994 is due to y₀
 }

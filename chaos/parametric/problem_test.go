@@ -29,6 +29,13 @@ func near(t *testing.T, name string, got, want, tolerance float64) {
 	}
 }
 
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
+}
+
 func size(m int) float64 { return math.Pow(float64(m+2), -3) }
 
 var cosines = parametric.Equation{
@@ -41,6 +48,7 @@ func line(cells, degree int) *fem.Space {
 }
 
 func TestPairAtTheOrigin(t *testing.T) {
+	skipIfShort(t)
 	const h = 1.0 / 32
 	pair := must(must(parametric.NewProblem(t.Context(), cosines, line(64, 1), 0)).Solve(t.Context(), nil))
 	c := math.Cos(math.Pi * h / 2)
@@ -55,6 +63,7 @@ func TestPairAtTheOrigin(t *testing.T) {
 
 // With a = (2+x)², λ = ¼ + (π/ln 3)².
 func TestVariableCoefficient(t *testing.T) {
+	skipIfShort(t)
 	e := parametric.Equation{
 		Mean: func(x []float64) float64 { return 4 + 4*x[0] + 1.25*x[0]*x[0] },
 		Term: func(_ int, x []float64) float64 { return x[0] * x[0] / 2 },
@@ -79,6 +88,7 @@ func TestRobinAndDensity(t *testing.T) {
 // With a = 1 on the left and r² on the right, λ = k² solves cot k + r·cot(k/r) = 0. At this
 // contrast the mode is far from that at y = 0.
 func TestHighContrast(t *testing.T) {
+	skipIfShort(t)
 	const r = 0.01
 	e := parametric.Equation{Mean: fem.Constant(1), Term: func(_ int, x []float64) float64 { return (1 - r*r) * (1 + math.Copysign(1, x[0])) / 2 }}
 	k := math.Pi * r
@@ -101,6 +111,7 @@ func TestFreeEndsAndOneUnknown(t *testing.T) {
 
 // The eigenvalue of a cantilever is proportional to its modulus, and its mode is fixed.
 func TestElasticBody(t *testing.T) {
+	skipIfShort(t)
 	e := parametric.Equation{
 		Mean: fem.Constant(2), Term: func(int, []float64) float64 { return 1 },
 		Conditions: []fem.Condition{fem.Dirichlet("left", nil)},

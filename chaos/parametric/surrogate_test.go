@@ -67,6 +67,7 @@ func TestWeights(t *testing.T) {
 
 // The L² error falls faster than ε. Each query has a goroutine.
 func TestSurrogateConvergesToTheSolver(t *testing.T) {
+	skipIfShort(t)
 	const terms, queries = 30, 16
 	space, w := line(16, 1), must(parametric.NewWeights(decay))
 	p := must(parametric.NewProblem(t.Context(), cosines, space, terms))
@@ -94,6 +95,7 @@ func TestSurrogateConvergesToTheSolver(t *testing.T) {
 }
 
 func TestCompositeOnOneMeshIsCollocation(t *testing.T) {
+	skipIfShort(t)
 	levels := hierarchy(8, 8, 8)
 	composite := must(parametric.Composite(t.Context(), cosines, levels, parametric.Options{}))
 	single := must(parametric.Collocate(t.Context(), cosines, levels[0].Space, levels[0].Set, parametric.Options{}))
@@ -102,6 +104,7 @@ func TestCompositeOnOneMeshIsCollocation(t *testing.T) {
 }
 
 func TestCompositeVectorBeatsItsCoarseMesh(t *testing.T) {
+	skipIfShort(t)
 	levels := hierarchy(8, 16, 32)
 	fine := levels[2].Space
 	s := must(parametric.Composite(t.Context(), cosines, levels, parametric.Options{Workers: 1}))

@@ -98,3 +98,10 @@ type scalarPotential func(u float64) (float64, error)
 func (scalarPotential) Dim() int { return 1 }
 
 func (f scalarPotential) Value(_ context.Context, u []float64) (float64, error) { return f(u[0]) }
+
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
+}

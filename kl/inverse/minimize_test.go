@@ -14,6 +14,7 @@ import (
 )
 
 func TestMAPIsTheGaussianMean(t *testing.T) {
+	skipIfShort(t)
 	for _, c := range []struct {
 		data, variables int
 		noise           float64

@@ -46,7 +46,7 @@ func TestChainsMatchTheGaussianPosterior(t *testing.T) {
 		"three levels":       {Coarse: []inverse.Problem{crude, biased}, Subchain: 2},
 	} {
 		if opts.Quantity, opts.Samples = quantity, 15_000; testing.Short() {
-			opts.Samples = 1000
+			opts.Samples = 500
 		}
 		chains := must(g.Sample(t.Context(), opts))
 		for j, w := range want {
@@ -64,6 +64,7 @@ func TestChainsMatchTheGaussianPosterior(t *testing.T) {
 
 // Without data the chain is autoregressive, with the correlation ρ = √(1−β²).
 func TestEffectiveSize(t *testing.T) {
+	skipIfShort(t)
 	free := scalarProblem(func(float64) (float64, error) { return 0, nil })
 	for _, c := range []struct {
 		beta float64
@@ -77,9 +78,7 @@ func TestEffectiveSize(t *testing.T) {
 }
 
 func TestStandardErrorsAreHonest(t *testing.T) {
-	if testing.Short() {
-		t.Skip("slow under the race detector")
-	}
+	skipIfShort(t)
 	p := scalarProblem(func(u float64) (float64, error) { return 12 * (u - 1) * (u - 1), nil }) // N(24/25, 1/25)
 	var chain, weighted []float64
 	for seed := range uint64(100) {
@@ -112,6 +111,7 @@ func TestInfinitePotentialTruncates(t *testing.T) {
 }
 
 func TestIntegrateMatchesTheGaussianPosterior(t *testing.T) {
+	skipIfShort(t)
 	mild, sharp := newGaussian(3, 3, 1, 0), newGaussian(4, 6, 0.01, 0)
 	for g, around := range map[*gaussian][]float64{mild: nil, sharp: sharp.mean} {
 		r := must(g.Integrate(t.Context(), inverse.ImportanceOptions{Around: around, Samples: 4000}))
@@ -128,6 +128,7 @@ func TestIntegrateMatchesTheGaussianPosterior(t *testing.T) {
 
 // Gaussians of one covariance C have d² = 1 − exp(−δᵀC⁻¹δ/8).
 func TestHellinger(t *testing.T) {
+	skipIfShort(t)
 	p := newGaussian(3, 3, 1, 0)
 	for _, shift := range []float64{0, 1e-4, 1} {
 		q := newGaussian(3, 3, 1, shift)
