@@ -1,38 +1,47 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chaoscale/chaoscale/msfem"
 	"github.com/chaoscale/chaoscale/msfem/edge"
 	"github.com/chaoscale/chaoscale/msfem/harmonic"
 	"github.com/chaoscale/chaoscale/msfem/lod"
+	"github.com/chaoscale/chaoscale/msfem/sampled"
+	"github.com/chaoscale/chaoscale/msfem/sampled/elliptic"
 	"github.com/chaoscale/chaoscale/msfem/spectral"
 )
 
 // BenchmarkSpaces gives the table of docs/choosing-a-space.md. Times are the least of the runs.
 func BenchmarkSpaces(b *testing.B) {
+	type solve func(*report, context.Context) error
+	of := func(method msfem.Method) solve {
+		return func(r *report, ctx context.Context) error { return r.solve(ctx, method) }
+	}
 	spaces := []struct {
 		name, flags string
-		method      msfem.Method
+		solve       solve
 	}{
-		{"hats", "", msfem.Hats{}},
-		{"linear", "", msfem.Conforming{}},
-		{"oscillatory", "", msfem.Conforming{Edges: msfem.Oscillatory}},
-		{"oversampled", "", msfem.Oversampled{Margin: 1}},
-		{"petrov", "", msfem.PetrovGalerkin(msfem.Oversampled{Margin: 1})},
-		{"harmonic", "", harmonic.Method{}},
-		{"lod", "", lod.Orthogonal{}},
-		{"minimal", "", lod.Minimal{}},
-		{"cem", "", lod.CEM{}},
-		{"spectral", "", spectral.Method{}},
-		{"spectral+4", "", spectral.Method{Extra: 4}},
-		{"wavelets", "", edge.Wavelets{Level: 1}},
-		{"enriched", "-tol 0.01", spectral.Method{}},
+		{"hats", "", of(msfem.Hats{})},
+		{"linear", "", of(msfem.Conforming{})},
+		{"oscillatory", "", of(msfem.Conforming{Edges: msfem.Oscillatory})},
+		{"oversampled", "", of(msfem.Oversampled{Margin: 1})},
+		{"petrov", "", of(msfem.PetrovGalerkin(msfem.Oversampled{Margin: 1}))},
+		{"harmonic", "", of(harmonic.Method{})},
+		{"lod", "", of(lod.Orthogonal{})},
+		{"minimal", "", of(lod.Minimal{})},
+		{"cem", "", of(lod.CEM{})},
+		{"spectral", "", of(spectral.Method{})},
+		{"spectral+4", "", of(spectral.Method{Extra: 4})},
+		{"wavelets", "", of(edge.Wavelets{Level: 1})},
+		{"sampled", "", (*report).fitSamples},
+		{"enriched", "-tol 0.01", of(spectral.Method{})},
 	}
 	for _, layer := range []int{1, 85} {
 		for _, s := range spaces {
@@ -44,7 +53,7 @@ func BenchmarkSpaces(b *testing.B) {
 				var best *report
 				for b.Loop() {
 					r := &report{job: j}
-					err := r.solve(b.Context(), s.method)
+					err := s.solve(r, b.Context())
 					if _, degenerate := errors.AsType[*harmonic.DegenerateError](err); degenerate {
 						b.Skip(err)
 					} else if err != nil {
@@ -66,4 +75,31 @@ func BenchmarkSpaces(b *testing.B) {
 			})
 		}
 	}
+}
+
+// fitSamples is like solve for randomly sampled bases, which have a solver of their own.
+func (r *report) fitSamples(ctx context.Context) error {
+	watch := &stopwatch{time.Now()}
+	problem, err := elliptic.New(ctx, r.medium, elliptic.Options{})
+	if err != nil {
+		return err
+	}
+	space, err := sampled.NewSpace(ctx, problem, sampled.Options{})
+	if err != nil {
+		return err
+	}
+	solver, err := space.NewSolver(ctx, sampled.SolverOptions{})
+	if err != nil {
+		return err
+	}
+	r.Unknowns, r.offline = space.Len(), watch.lap()
+	u, err := solver.Solve(ctx, sampled.Data{Source: source})
+	if err != nil {
+		return err
+	}
+	r.online = watch.lap()
+	if r.multiscale, err = problem.Field(u); err != nil {
+		return err
+	}
+	return r.solveFine(ctx)
 }

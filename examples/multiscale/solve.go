@@ -36,8 +36,11 @@ func (r *report) solve(ctx context.Context, method msfem.Method) error {
 	if err != nil {
 		return err
 	}
+	return r.solveFine(ctx)
+}
 
-	watch.lap()
+func (r *report) solveFine(ctx context.Context) error {
+	watch := &stopwatch{time.Now()}
 	fine, err := r.medium.SolveFine(ctx, source, boundary)
 	if err != nil {
 		return err
