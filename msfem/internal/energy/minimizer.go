@@ -43,7 +43,8 @@ var ErrInfeasible = errors.New("the constraints contradict one another")
 // Constraints may depend on one another.
 //
 // The zero value is ready for [Minimizer.Factor], and keeps its storage from one
-// problem to the next. It is not safe for concurrent use.
+// problem to the next. Calls of Minimize may overlap if those of its Solver may, but
+// not with Factor.
 type Minimizer struct {
 	k       Solver
 	b       *linalg.CSR
