@@ -1,4 +1,4 @@
-package reservoir_test
+package reservoir
 
 import (
 	"bytes"
@@ -8,7 +8,6 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/meshio"
-	. "github.com/chaoscale/chaoscale/fem/reservoir"
 )
 
 func TestRockOfACrossSection(t *testing.T) {

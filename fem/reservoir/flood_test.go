@@ -1,4 +1,4 @@
-package reservoir_test
+package reservoir
 
 import (
 	"context"
@@ -12,7 +12,6 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/meshio"
 	"github.com/chaoscale/chaoscale/fem/mixed"
-	. "github.com/chaoscale/chaoscale/fem/reservoir"
 )
 
 func slab(n int) *Model {
@@ -31,7 +30,8 @@ func TestBuckleyLeverettFront(t *testing.T) {
 		front := slices.IndexFunc(s, func(v float64) bool { return v < math.Sqrt2/4 })
 		near(t, "relative speed", float64(front)/n/end/((1+math.Sqrt2)/2), 1, 0.02)
 		for _, v := range []float64{0.75, 0.8, 0.9} {
-			near(t, "saturation in the fan", s[int(n*end*2*v*(1-v)/math.Pow(v*v+(1-v)*(1-v), 2))], v, 0.015)
+			total := v*v + (1-v)*(1-v)
+			near(t, "saturation in the fan", s[int(n*end*2*v*(1-v)/(total*total))], v, 0.015)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package reservoir_test
+package reservoir
 
 import (
 	"errors"
@@ -11,7 +11,6 @@ import (
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
-	. "github.com/chaoscale/chaoscale/fem/reservoir"
 )
 
 func must[T any](v T, err error) T {

@@ -205,6 +205,9 @@ func (s *Simulator) Step(ctx context.Context, dt float64) error {
 	if err := s.updateFlux(ctx); err != nil {
 		return err
 	}
+	if !scalar.IsFinite(4 * dt * slices.Max(s.transport.through)) {
+		return fmt.Errorf("reservoir: the volume that flows in a step of %g overflows", dt)
+	}
 	count := max(float64(s.options.Substeps), 1, math.Ceil(dt/s.longest))
 	if !(count <= maxSubsteps) {
 		return &linalg.SizeError{Package: "reservoir", What: "explicit step", Unit: "substeps", Size: count, Limit: maxSubsteps}

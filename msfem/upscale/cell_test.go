@@ -1,4 +1,4 @@
-package upscale_test
+package upscale
 
 import (
 	"errors"
@@ -10,7 +10,6 @@ import (
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
-	. "github.com/chaoscale/chaoscale/msfem/upscale"
 )
 
 func must[T any](v T, err error) T {
@@ -105,6 +104,9 @@ func TestImpermeableCells(t *testing.T) {
 }
 
 func TestTensorsWithABorder(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many solves")
+	}
 	// Oblique layers of period 4: whole periods and a wide border remove the sides' effect.
 	grid := must(mesh.Rectangle(40, 40, 40, 40))
 	k := grid.CellValues(func(x []float64) float64 { return math.Exp(2 * math.Sin(math.Pi/2*(x[0]+x[1]))) })

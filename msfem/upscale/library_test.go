@@ -11,33 +11,29 @@ import (
 	"github.com/chaoscale/chaoscale/kl"
 )
 
-func get[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 // Blocks of a line are uniform or rough. In training, the first kind has the water curves
 // 1 to 4 and the second 5 to 8, so each must draw its own, equally often.
 func TestDrawsFollowTheCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many solves")
+	}
 	const blocks, draws = 32, 100
-	grid := get(mesh.Line(2*blocks, 1))
-	p := get(NewPartition(grid, blocks))
-	fine := get(reservoir.New(grid, reservoir.Rock{Permeability: slices.Repeat([]float64{1, 1, 1, 9}, blocks/2)}, genericDrive(1, 0)))
-	coarse, f := get(p.Upscale(t.Context(), fine, nil)).Model, new(Functions)
+	grid := must(mesh.Line(2*blocks, 1))
+	p := must(NewPartition(grid, blocks))
+	fine := must(reservoir.New(grid, reservoir.Rock{Permeability: slices.Repeat([]float64{1, 1, 1, 9}, blocks/2)}, genericDrive(1, 0)))
+	coarse, f := must(p.Upscale(t.Context(), fine, nil)).Model, new(Functions)
 	for b := range blocks {
-		table := get(reservoir.NewTable([]float64{0, 1}, []float64{0, float64(1 + 4*(b%2) + b/2%4)}, []float64{1, 0}))
+		table := must(reservoir.NewTable([]float64{0, 1}, []float64{0, float64(1 + 4*(b%2) + b/2%4)}, []float64{1, 0}))
 		f.ports, f.tables = append(f.ports, port{block: b, side: 1}), append(f.tables, table)
 	}
-	library := get(p.Train(t.Context(), []Realization{{fine, coarse, f}}, reservoir.Fluid{}, LibraryOptions{}))
-	smooth := get(kl.NewEmbedding(t.Context(), get(kl.Exponential(1, 0.1)), kl.Grid{Cells: []int{blocks}, Size: []float64{1}}, kl.EmbeddingOptions{}))
+	library := must(p.Train(t.Context(), []Realization{{fine, coarse, f}}, reservoir.Fluid{}, LibraryOptions{}))
+	smooth := must(kl.NewEmbedding(t.Context(), must(kl.Exponential(1, 0.1)), kl.Grid{Cells: []int{blocks}, Size: []float64{1}}, kl.EmbeddingOptions{}))
 	for _, field := range []kl.Sampler{nil, smooth} {
 		var counts [8]float64
 		alike := 0.0 // pairs of neighbours that are both in the upper or the lower half
 		for i := range draws {
 			upper := false
-			for b, table := range get(p.Assign(t.Context(), library, fine, coarse, Draw{Seed: 1, Index: i, Field: field})).tables {
+			for b, table := range must(p.Assign(t.Context(), library, fine, coarse, Draw{Seed: 1, Index: i, Field: field})).tables {
 				k, _ := table.At(1)
 				curve := int(k.Water) - 1
 				if counts[curve]++; curve/4 != b%2 {
@@ -80,9 +76,9 @@ func TestKMeansFindsSeparateGroups(t *testing.T) {
 
 func TestAttributesOfLayers(t *testing.T) {
 	// Between two pressures u is in proportion to k, which is 1 or 3 in alternate rows.
-	grid := get(mesh.Rectangle(3, 4, 1, 1))
-	fine := get(reservoir.New(grid, reservoir.Rock{Permeability: slices.Repeat([]float64{1, 1, 1, 3, 3, 3}, 2)}, genericDrive(2, 0)))
-	got := get(get(NewPartition(grid, 1, 1)).newJob(fine)).attributes(port{side: 1}, get(fine.Solve(t.Context())))
+	grid := must(mesh.Rectangle(3, 4, 1, 1))
+	fine := must(reservoir.New(grid, reservoir.Rock{Permeability: slices.Repeat([]float64{1, 1, 1, 3, 3, 3}, 2)}, genericDrive(2, 0)))
+	got := must(must(NewPartition(grid, 1, 1)).newJob(fine)).attributes(port{side: 1}, must(fine.Solve(t.Context())))
 	for i, want := range (point{0.5, math.Log(3) / 2, 0.5 / 3.5}) {
 		if !(math.Abs(got[i]-want) < 1e-13) {
 			t.Errorf("attribute %d = %g, want %g", i, got[i], want)

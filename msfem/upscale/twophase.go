@@ -102,7 +102,16 @@ func (p *Partition) checkPair(fine, coarse *reservoir.Model) (*job, error) {
 	if err != nil {
 		return nil, err
 	}
-	if coarse == nil || !sameGrid(coarse.Grid(), p.coarse) || len(coarse.Drive().Wells) != len(fine.Drive().Wells) {
+	sameBlocks := func(fine, coarse reservoir.Well) bool {
+		var blocks []int
+		for i, c := range fine.Cells {
+			if fine.Index[i] > 0 && !slices.Contains(blocks, p.blockOf(c)) {
+				blocks = append(blocks, p.blockOf(c))
+			}
+		}
+		return slices.Equal(blocks, coarse.Cells)
+	}
+	if coarse == nil || !sameGrid(coarse.Grid(), p.coarse) || !slices.EqualFunc(fine.Drive().Wells, coarse.Drive().Wells, sameBlocks) {
 		return nil, errors.New("upscale: the coarse model is not one of the fine model on this partition")
 	}
 	j.blockRock, j.drive = coarse.Rock(), coarse.Drive()

@@ -1,4 +1,4 @@
-package upscale_test
+package upscale
 
 import (
 	"bytes"
@@ -11,7 +11,6 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
-	. "github.com/chaoscale/chaoscale/msfem/upscale"
 )
 
 // layered returns layers of very different permeability, for a flood from the right.
@@ -23,6 +22,9 @@ func layered() (*Partition, *reservoir.Model) {
 }
 
 func TestFunctionsCaptureLayers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many solves")
+	}
 	p, fine := layered()
 	coarse := must(p.Upscale(t.Context(), fine, Global{})).Model
 	fluid := reservoir.Fluid{Viscosity: reservoir.Phases{Water: 1, Oil: 3}, Curves: reservoir.Corey{Residual: reservoir.Phases{Water: 0.2, Oil: 0.15}}}
@@ -42,6 +44,9 @@ func TestFunctionsCaptureLayers(t *testing.T) {
 
 // In a line whose blocks are its cells, f* is f for every flooding.
 func TestFractionalFlowOfOneCell(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many solves")
+	}
 	grid := must(mesh.Line(4, 1))
 	p, fine := must(NewPartition(grid, 4)), must(reservoir.New(grid, reservoir.Rock{Permeability: lognormal(1, 4, 1)}, leftToRight))
 	coarse := must(p.Upscale(t.Context(), fine, nil)).Model

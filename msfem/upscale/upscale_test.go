@@ -1,4 +1,4 @@
-package upscale_test
+package upscale
 
 import (
 	"fmt"
@@ -14,7 +14,6 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/meshio"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
-	. "github.com/chaoscale/chaoscale/msfem/upscale"
 )
 
 var (
@@ -76,6 +75,9 @@ func TestNearWellIndexInUniformRock(t *testing.T) {
 }
 
 func TestFlowBasedMethodsImproveOnWells(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many solves")
+	}
 	grid := must(mesh.Box(12, 12, 4, 1, 1, 0.2))
 	k := grid.CellValues(func(x []float64) float64 { return math.Exp(2*math.Sin(9*x[0]+40*x[2]) + 2*math.Cos(14*x[1]-3*x[0])) })
 	fine, p := must(reservoir.New(grid, reservoir.Rock{Permeability: k}, fiveSpot(1, 1))), must(NewPartition(grid, 3, 3, 2))
@@ -175,6 +177,9 @@ func TestPartsOfSides(t *testing.T) {
 }
 
 func TestElementsConvergeToTheFineFlow(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many solves")
+	}
 	for _, grid := range []*mesh.Mesh{must(mesh.Line(12, 1)), must(mesh.Rectangle(16, 12, 1, 1)), must(mesh.Box(8, 4, 4, 1, 1, 1))} {
 		n, drive := grid.NumCells(), leftToRight
 		drive.Sources = slices.Repeat([]float64{1 / float64(n)}, n)
@@ -205,6 +210,10 @@ func TestBadUpscaling(t *testing.T) {
 		if _, err := p.TwoPhase(t.Context(), fine, coarse, reservoir.Fluid{}, opts); err == nil {
 			t.Errorf("%+v is accepted", opts)
 		}
+	}
+	moved := must(coarse.With(coarse.Rock(), reservoir.Drive{Wells: []reservoir.Well{{Cells: []int{15}, Index: ones(1)}}}))
+	if _, err := p.TwoPhase(t.Context(), fine, moved, reservoir.Fluid{}, TwoPhaseOptions{}); err == nil {
+		t.Error("a coarse model with another well is accepted")
 	}
 	if _, err := p.SolveElements(t.Context(), fine, ElementOptions{}); err == nil {
 		t.Error("finite volume elements accept a well")
