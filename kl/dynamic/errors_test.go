@@ -107,6 +107,9 @@ func TestBadIntegrations(t *testing.T) {
 }
 
 func TestWholeMatrixIsRefusedButNotItsFactors(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	const n = 1 << 15
 	eq := dynamic.Equation{Weights: slices.Repeat([]float64{1}, n), Rule: quadrature.Rule{Weights: slices.Repeat([]float64{1.0 / n}, n)},
 		Terms: []dynamic.Term{{Source: constant(slices.Repeat([]float64{1}, n))}}}

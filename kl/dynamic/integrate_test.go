@@ -152,6 +152,9 @@ func TestAdaptiveRankRisesAndFalls(t *testing.T) {
 // The solution is e₀ + (1 − 2t)·ξ₀·a(t) + t·ξ₁·e₃ with a turning unit vector a. Its
 // values start at zero, cross, and pass through zero at a step or between two.
 func TestValuesMayCrossAndVanish(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	eq := dynamic.Equation{Weights: slices.Repeat([]float64{1}, 6), Rule: tensor(2, 3), Terms: []dynamic.Term{
 		{Factor: func(xi []float64, _ float64) float64 { return xi[0] }, Source: func(dst []float64, t float64) {
 			sin, cos := math.Sincos(t)
@@ -172,6 +175,9 @@ func TestValuesMayCrossAndVanish(t *testing.T) {
 
 // The values fall at different rates to 1e-200, where their squares underflow.
 func TestValuesMayDecayWithoutEnd(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	eq := dynamic.Equation{Weights: []float64{1, 1, 1}, Rule: tensor(1, 3), Terms: []dynamic.Term{{
 		Linear: func(dst, v []float64, _ float64) { dst[0], dst[1], dst[2] = -v[0], v[0]-1.5*v[1], v[1]-2*v[2] },
 	}}}
@@ -184,6 +190,9 @@ func TestValuesMayDecayWithoutEnd(t *testing.T) {
 
 // The fixed ranks start from rank 2, and must come close to the best of their own.
 func TestFixedRanksAreNearlyBest(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	eq, initial := burgers(4, tensor(2, 6))
 	trial := newTrial(t, eq, initial, 0.4, 60)
 	values := trial.best().Values()
@@ -198,6 +207,9 @@ func TestFixedRanksAreNearlyBest(t *testing.T) {
 // Signed weights give no norm, and so no best. They must do about as well as their sizes
 // on the same samples, also where the grid is too coarse to be an inner product.
 func TestNegativeWeightsDoNoHarm(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	for _, rule := range []quadrature.Rule{sparse(5, 1), sparse(3, 3)} {
 		eq, initial := burgers(4, rule)
 		signed := newTrial(t, eq, initial, 0.4, 60)
@@ -213,9 +225,6 @@ func TestNegativeWeightsDoNoHarm(t *testing.T) {
 				_, distance, _ := positive.run(dynamic.Options{Method: method, Rank: rank})
 				below(t, fmt.Sprint(method, " at rank ", rank, ": error over that of positive weights"), must(exact.Distance(field(s)))/(distance+1e-9), 3)
 			}
-		}
-		if testing.Short() {
-			break
 		}
 	}
 }
@@ -269,6 +278,9 @@ func TestCallsGrowWithTheRankAlone(t *testing.T) {
 // u = Σ ξₖ·exp(−2t)·cos(x + k)·cos(y − k) solves the heat equation on the unit square.
 // It has each kind of condition, and two derivatives meet at three corners.
 func TestRandomConditionsInTwoDimensions(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	axis := spectral.Axis{Max: 1, Elements: 1, Degree: 7}
 	grid := must(spectral.NewGrid(axis, axis))
 	// term returns a·u + b·∂u along an axis, for the part of u that has ξₖ.

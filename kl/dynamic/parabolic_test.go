@@ -90,6 +90,9 @@ func whole(t *testing.T, p Parabolic, basis *chaos.Basis, start *Series, end flo
 }
 
 func TestDyBOConvergesToGalerkinAtFirstOrder(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	for name, c := range map[string]struct {
 		velocity float64
 		start    *Series
@@ -129,6 +132,9 @@ func TestSeriesHasKarhunenLoeveForm(t *testing.T) {
 }
 
 func TestPrintedRotations(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	p, basis := rod(0.4, 0)
 	start := &Series{Mean: sine(1), Modes: [][]float64{sine(1), floats.ScaleTo(sine(2), 0.5, sine(2)), floats.ScaleTo(sine(3), 0.2, sine(3))}}
 	d := must(p.newStepper(t.Context(), start, 1e-4, 1, ParabolicOptions{}))

@@ -35,6 +35,9 @@ func slab(t *testing.T, amplitude float64) (multiscale.Problem, *fem.Space) {
 
 // The steady state is (x − x²/2)·(1 + √3·z)/(2 + z/2) for z uniform on [−1, 1].
 func TestSteadyState(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	p, fine := slab(t, 0.5)
 	mean := 2*math.Sqrt(3) + (1-4*math.Sqrt(3))*math.Log(5.0/3)
 	want := fine.Interpolate(func(x []float64) float64 { return mean * (x[0] - x[0]*x[0]/2) })
