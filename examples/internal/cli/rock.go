@@ -50,6 +50,7 @@ type Rock struct {
 	cells         Pair[int]
 	size          Pair[float64]
 	defaultCells  []int
+	zeros         bool // may be in the file
 }
 
 // RockFlags defines -perm, -keyword, -grid and -size.
@@ -73,7 +74,7 @@ func (r *Rock) Load() (kl.Grid, []float64, error) {
 }
 
 func (r *Rock) readFile(cells []int) (meshio.CellData, error) {
-	return meshio.ReadCellsFile(r.file, meshio.CellOptions{Grid: cells, Keyword: r.keyword, Positive: true})
+	return meshio.ReadCellsFile(r.file, meshio.CellOptions{Grid: cells, Keyword: r.keyword, Positive: !r.zeros})
 }
 
 // read returns a grid of two or more axes, up to the given number, and its values.

@@ -48,11 +48,16 @@ type Solid struct {
 
 // SolidFlags defines -perm, -keyword, -grid, -size and -mesh. The default grid has n cells along each axis.
 func SolidFlags(flags *flag.FlagSet, n int) *Solid {
+	s := boxFlags(flags, n)
+	flags.StringVar(&s.mesh, "mesh", "", "take the cells from a Gmsh `FILE`, in place of -grid and -size")
+	return s
+}
+
+func boxFlags(flags *flag.FlagSet, n int) *Solid {
 	s := &Solid{rock: new(Rock), defaultCells: n}
 	s.rock.fileFlags(flags)
 	flags.Var(&s.cells, "grid", fmt.Sprintf("cells `NXxNY` or NXxNYxNZ (default %dx%[1]d, or the file's own shape)", n))
 	flags.Var(&s.size, "size", "size `LXxLY` or LXxLYxLZ (default 1 along each axis)")
-	flags.StringVar(&s.mesh, "mesh", "", "take the cells from a Gmsh `FILE`, in place of -grid and -size")
 	return s
 }
 
@@ -62,18 +67,28 @@ func (s *Solid) Load() (grid kl.Grid, m *mesh.Mesh, permeability []float64, err 
 		m, permeability, err = s.loadMesh()
 		return grid, m, permeability, err
 	}
-	dim := max(2, len(s.cells), len(s.size))
-	s.rock.cells, s.rock.defaultCells = s.cells.fill(dim), slices.Repeat([]int{s.defaultCells}, dim)
+	s.fillCells()
 	if grid.Cells, permeability, err = s.rock.read(3); err != nil {
 		return grid, nil, nil, err
 	}
+	grid, err = s.sized(grid.Cells)
+	return grid, nil, permeability, err
+}
+
+func (s *Solid) fillCells() {
+	dim := max(2, len(s.cells), len(s.size))
+	s.rock.cells, s.rock.defaultCells = s.cells.fill(dim), slices.Repeat([]int{s.defaultCells}, dim)
+}
+
+func (s *Solid) sized(cells []int) (grid kl.Grid, err error) {
+	grid.Cells = cells
 	if grid.Size = s.size.fill(len(grid.Cells)); s.size == nil {
 		grid.Size = slices.Repeat([]float64{1}, len(grid.Cells))
 	}
 	if len(grid.Size) != len(grid.Cells) {
 		err = fmt.Errorf("the grid has %d axes, but -size has %d", len(grid.Cells), len(grid.Size))
 	}
-	return grid, nil, permeability, err
+	return grid, err
 }
 
 func (s *Solid) loadMesh() (*mesh.Mesh, []float64, error) {
