@@ -113,3 +113,16 @@ func TestPercentile(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkTwoPhase(b *testing.B) {
+	grid := must(mesh.Rectangle(40, 40, 1, 1))
+	p, fine := must(NewPartition(grid, 4, 4)), must(reservoir.New(grid, reservoir.Rock{Permeability: lognormal(1, 1600, 2)}, leftToRight))
+	coarse := must(p.Upscale(b.Context(), fine, nil)).Model
+	for name, flooding := range map[string]Flooding{"Global": GlobalFlood, "FixedPressures": FixedPressures, "Streamline": StreamlineFlood} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				must(p.TwoPhase(b.Context(), fine, coarse, reservoir.Fluid{}, TwoPhaseOptions{Flooding: flooding}))
+			}
+		})
+	}
+}
