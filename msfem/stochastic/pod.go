@@ -55,9 +55,15 @@ type PODOptions struct {
 // continuous after the decomposition, by the mean over the elements at each fine node.
 type POD struct {
 	*Space
-	eigenvalues [][]float64   // of each group
-	reduced     []*linalg.CSR // ZᵀKₘZ for each field, with one pattern
-	options     galerkin.Options
+	modes   []modeData    // of each group
+	reduced []*linalg.CSR // ZᵀKₘZ for each field, with one pattern
+	options galerkin.Options
+}
+
+// modeData describes the modes of a vertex.
+type modeData struct {
+	eigenvalues []float64
+	fluxes      []float64 // by mode, then field; see [snapshots.fitFluxes]
 }
 
 // NewPOD builds the basis. A sample whose coefficient is not positive gives a
@@ -79,9 +85,9 @@ func NewPOD(ctx context.Context, d *Diffusion, opts PODOptions) (*POD, error) {
 	if err != nil {
 		return nil, wrap(err)
 	}
-	groups, eigenvalues := make([]*group, len(d.vertices)), make([][]float64, len(d.vertices))
+	groups, modes := make([]*group, len(d.vertices)), make([]modeData, len(d.vertices))
 	err = parallel.For(ctx, opts.Workers, len(groups), func(_, i int) (err error) {
-		if groups[i], eigenvalues[i], err = s.decompose(ctx, d.vertices[i], opts); err != nil {
+		if groups[i], modes[i], err = s.decompose(ctx, d.vertices[i], opts); err != nil {
 			return fmt.Errorf("at vertex %d: %w", d.vertices[i], err)
 		}
 		return nil
@@ -89,24 +95,24 @@ func NewPOD(ctx context.Context, d *Diffusion, opts PODOptions) (*POD, error) {
 	if err != nil {
 		return nil, wrap(err)
 	}
-	p := &POD{eigenvalues: eigenvalues, options: opts.Solver}
+	p := &POD{modes: modes, options: opts.Solver}
 	if err := p.reduce(ctx, d, newFunctions(groups, nil), nil, opts.Workers); err != nil {
 		return nil, wrap(err)
 	}
 	return p, nil
 }
 
-// decompose returns the continuous functions of a vertex, and the eigenvalues of its modes.
-func (s *snapshots) decompose(ctx context.Context, vertex int, opts PODOptions) (*group, []float64, error) {
+// decompose returns the continuous functions of a vertex and the data of its modes.
+func (s *snapshots) decompose(ctx context.Context, vertex int, opts PODOptions) (*group, modeData, error) {
 	around := s.partition.Around(vertex)
 	values, product := s.of(vertex)
 	rank := opts.Modes
 	if rank == NoModes {
 		rank = 1
 	}
-	pod, err := lowrank.POD(ctx, values, lowrank.PODOptions{Weights: s.weights, Mass: product, Center: true, Rank: rank, Energy: opts.Energy})
+	pod, err := lowrank.POD(ctx, values.T(), lowrank.PODOptions{Weights: s.weights, Mass: product, Center: true, Rank: rank, Energy: opts.Energy})
 	if err != nil {
-		return nil, nil, err
+		return nil, modeData{}, err
 	}
 	weighted := make([]float64, len(pod.Mean))
 	product.Apply(weighted, pod.Mean)
@@ -118,17 +124,28 @@ func (s *snapshots) decompose(ctx context.Context, vertex int, opts PODOptions) 
 			broken, eigenvalues = append(broken, mat.Col(nil, k, pod.Modes)), append(eigenvalues, sigma*sigma)
 		}
 	}
-	g := &group{vertex: vertex, count: len(broken), nodes: s.freeNodes(around, false), terms: []int{0}}
-	g.values = make([]float64, g.size())
-	for j, e := range around {
-		for at, i := range s.nodes[e] {
-			place, free := slices.BinarySearch(g.nodes, i)
-			for k := 0; free && k < g.count; k++ {
-				g.row(0, k)[place] += broken[k][j*len(s.nodes[e])+at] / float64(s.sharers[i])
+	nodes := s.freeNodes(around, false)
+	g := &group{vertex: vertex, count: len(broken), nodes: nodes, terms: []int{0}, values: s.average(broken, around, nodes)}
+	samples := make([][]float64, len(s.weights))
+	for q := range samples {
+		samples[q] = values.RawRowView(q)
+	}
+	return g, modeData{eigenvalues, s.fitFluxes(g, s.average(samples, around, nodes))}, nil
+}
+
+// average returns functions that are given on some elements in turn, at some fine nodes.
+// Each node has the mean over all its elements, with 0 for those that are not listed.
+func (d *Diffusion) average(broken [][]float64, elements, nodes []int) []float64 {
+	values := make([]float64, len(broken)*len(nodes))
+	for j, e := range elements {
+		for at, i := range d.nodes[e] {
+			place, found := slices.BinarySearch(nodes, i)
+			for k := 0; found && k < len(broken); k++ {
+				values[k*len(nodes)+place] += broken[k][j*len(d.nodes[e])+at] / float64(d.sharers[i])
 			}
 		}
 	}
-	return g, eigenvalues, nil
+	return values
 }
 
 // reduce sets up the online stage for the functions f.
@@ -186,7 +203,7 @@ func (p *POD) Functions(vertex int) [][]float64 {
 // Eigenvalues returns the variance in H¹ that each mode of a coarse vertex holds, descending.
 func (p *POD) Eigenvalues(vertex int) []float64 {
 	if at, free := slices.BinarySearch(p.problem.vertices, vertex); free {
-		return slices.Clone(p.eigenvalues[at])
+		return slices.Clone(p.modes[at].eigenvalues)
 	}
 	return nil
 }

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/chaoscale/chaoscale/chaos/galerkin"
 	"github.com/chaoscale/chaoscale/fem"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/linalg/dense"
 )
@@ -24,7 +26,9 @@ type Sample struct {
 
 // Sample returns the method for the input x, which is in the units of the laws. The function
 // of each vertex is ζ₀ + Σ cᵢζᵢ, with the cᵢ from the Galerkin projection of its local
-// problem on its modes. A coefficient that is not positive gives a [*galerkin.PositivityError].
+// problem on its modes. Modes that do not vanish on the edges of the elements, as with
+// oversampling, also meet the flux through those, for which an affine fit to the samples
+// stands in. A coefficient that is not positive gives a [*galerkin.PositivityError].
 func (p *POD) Sample(ctx context.Context, x []float64) (*Sample, error) {
 	z, _, err := p.problem.realize(x)
 	if err != nil {
@@ -37,7 +41,7 @@ func (p *POD) Sample(ctx context.Context, x []float64) (*Sample, error) {
 	var rows, cols []int
 	var values []float64
 	for i, g := range p.functions.groups {
-		c, err := localFactors(k, g)
+		c, err := localFactors(k, g, p.modes[i].fluxes, z)
 		if err != nil {
 			return nil, fmt.Errorf("stochastic: the local problem of vertex %d: %w", g.vertex, err)
 		}
@@ -45,7 +49,7 @@ func (p *POD) Sample(ctx context.Context, x []float64) (*Sample, error) {
 			rows, cols, values = append(rows, i), append(cols, g.first+j), append(values, v)
 		}
 	}
-	s := &Sample{pod: p, x: append([]float64(nil), x...)}
+	s := &Sample{pod: p, x: slices.Clone(x)}
 	if s.factors, err = linalg.FromTriplets(len(p.functions.groups), p.functions.len, rows, cols, values); err != nil {
 		return nil, wrap(err)
 	}
@@ -59,14 +63,14 @@ func (p *POD) Sample(ctx context.Context, x []float64) (*Sample, error) {
 }
 
 // localFactors returns 1, c₁, c₂, … for a group, given the matrix of all functions.
-func localFactors(k *linalg.CSR, g *group) ([]float64, error) {
+func localFactors(k *linalg.CSR, g *group, fluxes, z []float64) ([]float64, error) {
 	c, m := make([]float64, g.count), g.count-1
 	if c[0] = 1; m == 0 {
 		return c, nil
 	}
 	a := mat.NewSymDense(m, nil)
 	for i := range m {
-		c[i+1] = -k.At(g.first+1+i, g.first)
+		c[i+1] = scalar.Dot(fluxes[i*len(z):][:len(z)], z) - k.At(g.first+1+i, g.first)
 		for j := range i + 1 {
 			a.SetSym(i, j, k.At(g.first+1+i, g.first+1+j))
 		}

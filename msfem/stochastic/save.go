@@ -108,7 +108,12 @@ func (m *Minimal) archive() *store.Archive {
 
 func (p *POD) archive() *store.Archive {
 	a := p.Space.archive(podKind)
-	store.Put(a, "eigenvalues", slices.Concat(p.eigenvalues...))
+	var eigenvalues, fluxes []float64
+	for _, m := range p.modes {
+		eigenvalues, fluxes = append(eigenvalues, m.eigenvalues...), append(fluxes, m.fluxes...)
+	}
+	store.Put(a, "eigenvalues", eigenvalues)
+	store.Put(a, "fluxes", fluxes, len(eigenvalues), len(p.problem.fields))
 	direct := int64(0)
 	if p.options.Direct {
 		direct = 1
@@ -219,8 +224,9 @@ func decodeMinimal(ctx context.Context, f *file) (*Minimal, error) {
 }
 
 func decodePOD(ctx context.Context, f *file) (*POD, error) {
-	groups := f.functions.groups
+	groups, fields := f.functions.groups, len(f.problem.fields)
 	eigenvalues, solver := f.numbers("eigenvalues", f.functions.len-len(groups)), f.indices("solver", 2)
+	fluxes := f.numbers("fluxes", len(eigenvalues), fields)
 	tolerance, err := store.GetScalar[float64](f.archive, "tolerance")
 	if err := cmp.Or(f.err, err); err != nil {
 		return nil, err
@@ -230,7 +236,8 @@ func decodePOD(ctx context.Context, f *file) (*POD, error) {
 		if len(g.terms) != 1 {
 			return nil, errDamaged
 		}
-		p.eigenvalues = append(p.eigenvalues, eigenvalues[g.first-i:][:g.count-1])
+		from, to := g.first-i, g.first-i+g.count-1
+		p.modes = append(p.modes, modeData{eigenvalues[from:to], fluxes[from*fields : to*fields]})
 	}
 	return p, p.reduce(ctx, f.problem, f.functions, f.lifting, 0)
 }

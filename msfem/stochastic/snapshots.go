@@ -14,6 +14,7 @@ import (
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/internal/random"
 	"github.com/chaoscale/chaoscale/linalg"
+	"github.com/chaoscale/chaoscale/linalg/dense"
 	"github.com/chaoscale/chaoscale/msfem"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
@@ -22,6 +23,8 @@ import (
 type snapshots struct {
 	*Diffusion
 	weights  []float64     // of the samples, with sum 1
+	inputs   *mat.Dense    // the standardised variables z of each sample
+	fit      *mat.Dense    // takes values at the samples to their least-squares fit Σ rₘ·zₘ
 	values   [][]float64   // of each element: by sample, then corner, then node
 	products []*linalg.CSR // that of H¹ on each element
 }
@@ -91,12 +94,14 @@ func takeSnapshots(ctx context.Context, d *Diffusion, opts PODOptions) (s *snaps
 	if err != nil {
 		return nil, err
 	}
+	s.inputs = mat.NewDense(len(s.weights), len(d.fields), nil)
 	finished := reporter(opts.Progress, len(s.weights))
 	for q := range s.weights {
-		_, k, err := d.realize(rule.Node(q))
+		z, k, err := d.realize(rule.Node(q))
 		if err != nil {
 			return nil, err
 		}
+		s.inputs.SetRow(q, z)
 		medium, err := msfem.FromCells(p, k, d.anisotropy)
 		if err != nil {
 			return nil, err
@@ -114,12 +119,57 @@ func takeSnapshots(ctx context.Context, d *Diffusion, opts PODOptions) (s *snaps
 		}
 		finished()
 	}
-	return s, nil
+	return s, s.setFit()
 }
 
-// of returns the samples of the function of a vertex, as columns that hold one of its
-// elements after another, and the broken H¹ product of such columns.
-func (s *snapshots) of(vertex int) (mat.Matrix, linalg.Operator) {
+// setFit takes the fit of least norm, since there may be fewer samples than variables.
+func (s *snapshots) setFit() error {
+	var design, u, v mat.Dense
+	design.Apply(func(q, _ int, z float64) float64 { return math.Sqrt(s.weights[q]) * z }, s.inputs)
+	var svd mat.SVD
+	if !svd.Factorize(&design, mat.SVDThin) {
+		return errors.New("the singular values of the samples did not converge")
+	}
+	svd.UTo(&u)
+	svd.VTo(&v)
+	values := svd.Values(nil)
+	u.Apply(func(q, k int, entry float64) float64 {
+		if values[k] <= 1e-6*values[0] {
+			return 0
+		}
+		return entry * math.Sqrt(s.weights[q]) / values[k]
+	}, &u)
+	s.fit = new(mat.Dense)
+	dense.Mul(s.fit, &v, u.T())
+	return nil
+}
+
+// fitFluxes returns, for each mode ζ of a group, the affine fit to ∫a∇φ·∇ζ over the samples φ
+// of its function. As φ solves the equation within each element, this is the flux of φ
+// through their edges, tested with ζ. It is zero if all samples have the same edge values.
+func (s *snapshots) fitFluxes(g *group, samples []float64) []float64 {
+	n, modes, fields := len(g.nodes), g.count-1, len(s.fields)
+	if modes == 0 {
+		return nil
+	}
+	fluxes, forces := mat.NewDense(modes, len(s.weights), nil), mat.NewDense(modes, n, nil)
+	var products mat.Dense
+	for m, whole := range s.stiffness {
+		k := whole.Submatrix(g.nodes, g.nodes)
+		for j := range modes {
+			k.Apply(forces.RawRowView(j), g.row(0, j+1))
+		}
+		dense.Mul(&products, forces, mat.NewDense(len(s.weights), n, samples).T())
+		fluxes.Apply(func(j, q int, sum float64) float64 { return sum + s.inputs.At(q, m)*products.At(j, q) }, fluxes)
+	}
+	fitted := make([]float64, modes*fields)
+	dense.Mul(mat.NewDense(modes, fields, fitted), fluxes, s.fit.T())
+	return fitted
+}
+
+// of returns the samples of the function of a vertex, as rows that hold one of its
+// elements after another, and the broken H¹ product of such rows.
+func (s *snapshots) of(vertex int) (*mat.Dense, linalg.Operator) {
 	around, n := s.partition.Around(vertex), len(s.nodes[0])
 	rows := mat.NewDense(len(s.weights), len(around)*n, nil)
 	for j, e := range around {
@@ -129,7 +179,7 @@ func (s *snapshots) of(vertex int) (mat.Matrix, linalg.Operator) {
 			copy(rows.RawRowView(q)[j*n:], s.values[e][(q*len(corners)+corner)*n:][:n])
 		}
 	}
-	return rows.T(), linalg.NewOperator(len(around)*n, len(around)*n, func(dst, x []float64) {
+	return rows, linalg.NewOperator(len(around)*n, len(around)*n, func(dst, x []float64) {
 		for j, e := range around {
 			s.products[e].Apply(dst[j*n:][:n], x[j*n:][:n])
 		}
