@@ -15,7 +15,8 @@ import (
 //	Σₗ (1/mₗ) Σᵢ Zₗ(i),   Zₗ = aₗQₗ − aₗ₋₁Qₗ₋₁.
 //
 // The Zₗ are correlated, so the terms are not levels but groups of samples that stop
-// at the same level. These are independent, and their variances add up.
+// at the same level. These are independent, and their variances add up. Level
+// weights multiply each Zₗ by a further factor.
 
 // groupShape returns a term whose columns are, for each two outputs a ≥ b in turn,
 // the components of the pair (Qₐ, Q_b), or of (Qₐ, 0) if a = b, on its finest level.
@@ -151,8 +152,9 @@ func (c *chain) unit(l int) []float64 {
 // difference returns the combination that is Zₗ.
 func (c *chain) difference(l int) []float64 {
 	u := make([]float64, len(c.levels))
-	if u[l] = c.weights[l]; l > 0 {
-		u[l-1] = -c.weights[l-1]
+	factor := c.opts.differenceFactor(l)
+	if u[l] = factor * c.weights[l]; l > 0 {
+		u[l-1] = -factor * c.weights[l-1]
 	}
 	return u
 }

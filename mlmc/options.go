@@ -66,6 +66,10 @@ type Options struct {
 	// QMC, if not nil, draws the samples from randomised quasi-Monte Carlo points.
 	// It does not combine with [Reuse] or [Multifidelity].
 	QMC *QMC
+	// LevelWeights, for [Reuse], fixes the levels and asks for Σ wₗ·E[Qₗ] in place of
+	// the mean of the last. Difference l is then multiplied by wₗ + wₗ₊₁ + …, which
+	// trades variance for bias. The weights sum to 1, and the last is positive.
+	LevelWeights []float64
 
 	// Levels, if not 0, fixes the number of levels. The bias is then not
 	// controlled, and the whole tolerance goes to sampling. One level is plain
@@ -159,7 +163,10 @@ func (o *Options) check() error {
 			return fmt.Errorf("mlmc: %s is %g; it must be finite and not negative", v.name, v.value)
 		}
 	}
-	shared, levels := o.Method == Reuse || o.Method == Multifidelity, max(o.Levels, o.LevelLimit, len(o.Samples))
+	if err := o.checkLevelWeights(); err != nil {
+		return err
+	}
+	shared, levels := o.Method == Reuse || o.Method == Multifidelity, max(o.Levels, o.LevelLimit, len(o.Samples), len(o.LevelWeights))
 	switch {
 	case !o.hasTolerance() && o.Budget == 0 && len(o.Samples) == 0:
 		return errors.New("mlmc: no tolerance is set, nor a budget or numbers of samples")
@@ -215,7 +222,7 @@ func (o *Options) levelRange(s *source) (levelRange, error) {
 	if s.bounded {
 		r.limit, available = MaxLevels, s.Levels
 	}
-	fixed := max(o.Levels, len(o.Samples))
+	fixed := max(o.Levels, len(o.Samples), len(o.LevelWeights))
 	if need := max(1, fixed); need > available {
 		return r, fmt.Errorf("mlmc: the sampler has %d levels, fewer than %d", available, need)
 	}
