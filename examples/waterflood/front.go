@@ -27,7 +27,10 @@ const frontCells = 1000
 // height √(m/(1+m)) and the speed f′ there. Behind it, S stands at x = f′(S)·t.
 func buckleyLeverett(ctx context.Context, ratio float64) (f front, err error) {
 	m := 1 / ratio
-	slope := func(s float64) float64 { return 2 * m * s * (1 - s) / math.Pow(s*s+m*(1-s)*(1-s), 2) }
+	slope := func(s float64) float64 {
+		total := s*s + m*(1-s)*(1-s)
+		return 2 * m * s * (1 - s) / (total * total)
+	}
 	height := math.Sqrt(m / (1 + m))
 	f.Exact = 0.6
 	time := f.Exact * 2 * height / (1 + height) // the speed is (1 + height)/(2·height)

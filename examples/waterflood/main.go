@@ -58,8 +58,11 @@ func parse(args []string, stderr io.Writer) (*job, error) {
 	if err := cli.Parse(flags, args, stderr); err != nil {
 		return nil, err
 	}
-	if v := j.schedule.PoreVolumes; !(j.ratio > 0 && v > 0 && j.schedule.Steps > 0) || !scalar.IsFinite(j.ratio+v) {
-		return nil, fmt.Errorf("-viscosity, -volumes and -steps are %g, %g and %d; each must be positive and finite", j.ratio, v, j.schedule.Steps)
+	if !(j.ratio >= 1e-6 && j.ratio <= 1e6) {
+		return nil, fmt.Errorf("-viscosity is %g; it must be between 1e-6 and 1e6", j.ratio)
+	}
+	if v := j.schedule.PoreVolumes; v <= 0 || !scalar.IsFinite(v) || j.schedule.Steps <= 0 {
+		return nil, fmt.Errorf("-volumes and -steps are %g and %d; each must be positive and finite", v, j.schedule.Steps)
 	}
 	for name := range strings.SplitSeq(*basis, ",") {
 		if methods[name] == nil {

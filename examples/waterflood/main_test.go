@@ -67,6 +67,9 @@ func TestNoFlags(t *testing.T) {
 }
 
 func TestOneCellABlockIsTheFineScheme(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes another run")
+	}
 	if r := flood(t, "-grid 7x6 -coarse 7x6 -basis uniform -viscosity 1"); !(r.SaturationError < 1e-10 && r.WaterCutError < 1e-10) {
 		t.Errorf("the errors are %g and %g", r.SaturationError, r.WaterCutError)
 	}
@@ -109,7 +112,7 @@ func TestSPE10(t *testing.T) {
 
 func TestBadInput(t *testing.T) {
 	for flags, want := range map[string]string{
-		"-viscosity NaN":                       "must be positive",
+		"-viscosity NaN":                       "must be between",
 		"-steps 0":                             "must be positive",
 		"-basis global,none":                   `"none"`,
 		"-grid 4x4 -coarse 5":                  "cannot have [5 5] blocks",

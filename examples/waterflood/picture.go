@@ -47,7 +47,7 @@ func (r *report) draw() error {
 	maps := []figure.Panel{
 		figure.HeatMap{Title: "Permeability along x", Mesh: plane, Cells: r.plan(r.model.Rock().Permeability), Scale: figure.Axis{Log: true}},
 		saturation("Fine", r.Fine.earlyAt, r.Fine.early), saturation("Multiscale", r.Fine.earlyAt, r.Multiscale.early),
-		figure.HeatMap{Title: "Multiscale less fine, at the end", Mesh: plane, Cells: difference, Diverging: true},
+		figure.HeatMap{Title: "Multiscale less fine, at the end", Mesh: plane, Cells: difference, Diverging: true, Scale: figure.Axis{Label: "saturation", Min: -0.5, Max: 0.5}},
 		saturation("Fine", end, fine.Saturation), saturation("Multiscale", end, coarse.Saturation),
 	}
 	f := figure.Figure{Title: "Five-spot", Rows: slices.Collect(slices.Chunk(maps, 3))}

@@ -154,7 +154,7 @@ func NewBasis(ctx context.Context, m *Medium, methods ...Method) (*Basis, error)
 	for _, method := range methods {
 		own, err := method.Traces(ctx, m)
 		if err != nil {
-			return nil, fmt.Errorf("mixedms: traces of %T: %w", method, err)
+			return nil, fmt.Errorf("%w, for the traces of %T", wrap(err), method)
 		}
 		checkLength("the list of traces", len(own), len(traces))
 		for i, set := range own {

@@ -18,7 +18,10 @@
 // do not depend on the number of cores. docs/mixed-multiscale.md is the manual.
 package mixedms
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 func checkLength(name string, got, want int) {
 	if got != want {
@@ -26,9 +29,10 @@ func checkLength(name string, got, want int) {
 	}
 }
 
+// wrap makes an error begin with the name of the package.
 func wrap(err error) error {
-	if err == nil {
-		return nil
+	if err == nil || strings.HasPrefix(err.Error(), "mixedms: ") {
+		return err
 	}
 	return fmt.Errorf("mixedms: %w", err)
 }

@@ -19,6 +19,7 @@ import (
 
 // Each element conserves mass, and is the projection of the fine flux in energy.
 func TestElementsAreProjections(t *testing.T) {
+	skipIfShort(t)
 	for _, s := range settings {
 		grid := graded(s.cells...)
 		k, source := rough(grid, s.Anisotropy, 2, 1), corners(grid)
@@ -37,6 +38,7 @@ func TestElementsAreProjections(t *testing.T) {
 }
 
 func TestCompleteTracesReproduceTheFineScheme(t *testing.T) {
+	skipIfShort(t)
 	for _, s := range settings {
 		for _, conditions := range [][]mixed.Condition{nil, openSides} {
 			grid := graded(s.cells...)
@@ -71,6 +73,7 @@ func TestTypicalSourceChangesNothing(t *testing.T) {
 }
 
 func TestElementsCoincideInUniformRock(t *testing.T) {
+	skipIfShort(t)
 	grid := must(mesh.Rectangle(12, 9, 2, 1))
 	m := must(mixedms.NewMedium(grid, slices.Repeat([]float64{3}, 108), mixedms.Options{Blocks: []int{3, 3}, Scheme: mixed.RT0}))
 	want := solve(m, corners(grid), mixedms.Polynomial{})
@@ -81,6 +84,7 @@ func TestElementsCoincideInUniformRock(t *testing.T) {
 }
 
 func TestMobilityMultipliesThePermeability(t *testing.T) {
+	skipIfShort(t)
 	for _, s := range settings {
 		grid := graded(s.cells...)
 		k, mobility, source := rough(grid, s.Anisotropy, 1, 4), rough(grid, fem.Isotropic, 1, 5), corners(grid)
@@ -105,10 +109,8 @@ func TestMobilityMultipliesThePermeability(t *testing.T) {
 
 // Random holes split blocks and edges, and cut off regions.
 func TestHolesFaultsAndHighContrast(t *testing.T) {
+	skipIfShort(t)
 	for seed := range uint64(12) {
-		if testing.Short() && seed > 2 {
-			break
-		}
 		rng, grid := rand.New(rand.NewPCG(seed, 2)), graded([][]int{{14, 12}, {6, 5, 4}}[seed%2]...)
 		rock := reservoir.Rock{Permeability: rough(grid, fem.Isotropic, 4, seed)}
 		for c := range rock.Permeability {
@@ -167,6 +169,7 @@ func smoothError(grid *mesh.Mesh, flux []float64) (sum float64) {
 }
 
 func TestElementsConverge(t *testing.T) {
+	skipIfShort(t)
 	for degree := range 2 {
 		var squares [2]float64
 		for i := range squares {
@@ -219,6 +222,7 @@ func TestCellLiesBetweenTheMeans(t *testing.T) {
 }
 
 func TestCellIsOfSecondOrder(t *testing.T) {
+	skipIfShort(t)
 	miss := func(n int) float64 {
 		grid := must(mesh.Rectangle(n, n, 1, 1))
 		k := grid.CellValues(func(x []float64) float64 { return 2 + math.Sin(2*math.Pi*(x[0]+x[1])) })

@@ -56,6 +56,7 @@ func (e *ensemble) miss(t *testing.T, b *mixedms.Basis, i int) float64 {
 }
 
 func TestSpanReproducesItsSamples(t *testing.T) {
+	skipIfShort(t)
 	for _, size := range [][3]int{{12, 2, 5}, {9, 3, 14}} { // the functions of the second are dependent
 		e := newEnsemble(size[0], size[1], size[2]+1)
 		span := must(mixedms.Span(ctx, e.bases[:size[2]]...))
@@ -69,6 +70,7 @@ func TestSpanReproducesItsSamples(t *testing.T) {
 }
 
 func TestPODKeepsTheLeadingFunctions(t *testing.T) {
+	skipIfShort(t)
 	e := newEnsemble(12, 2, 3)
 	repeated := []*mixedms.Basis{e.bases[0], e.bases[1], e.bases[0], e.bases[1]}
 	near(t, "functions without copies", float64(must(mixedms.POD(ctx, 3, repeated...)).Len()), 8, 0)

@@ -11,6 +11,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
+	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/msfem/mixedms"
 )
 
@@ -38,6 +39,7 @@ func TestBadInput(t *testing.T) {
 	parts := patchwork(2, 3, 1)
 	mortar := must(mixedms.NewMortar(ctx, parts, mixedms.PerFace{}, mixed.Options{}))
 	held := must(reservoir.New(grid, reservoir.Rock{Permeability: k}, reservoir.Drive{Wells: []reservoir.Well{{Cells: []int{0}, Control: reservoir.Pressure}}}))
+	wide := must(mixedms.NewMedium(graded(2, 4097), slices.Repeat([]float64{1}, 2*4097), mixedms.Options{Blocks: []int{2, 1}}))
 	cancelled, cancel := context.WithCancel(ctx)
 	cancel()
 
@@ -64,6 +66,7 @@ func TestBadInput(t *testing.T) {
 		{failure(mixedms.NewBasis(ctx, m, mixedms.Global{})), "drives a flow", nil},
 		{failure(mixedms.NewBasis(ctx, m, mixedms.Polynomial{Degree: -1})), "degree -1", nil},
 		{failure(mixedms.NewBasis(ctx, m, constantTraces(math.NaN()))), "NaN on edge 0", nil},
+		{failure(mixedms.NewBasis(ctx, wide, mixedms.PerFace{})), "4097", new(*linalg.SizeError)},
 		{failure(mixedms.NewBasis(cancelled, m)), "canceled", nil},
 		{failure(basis.NewSolver(holed)), "not related", nil},
 		{failure(basis.Merge(ctx, holed)), "not related", nil},

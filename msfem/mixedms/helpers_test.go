@@ -112,6 +112,14 @@ var settings = []struct {
 	{"one cell a block", []int{3, 2}, []int{3, 2}, mixed.Options{Scheme: mixed.RT0}},
 }
 
+// skipIfShort leaves the short run with the tests that reach each concurrent loop.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it is slow under the race detector")
+	}
+}
+
 func slope(x []float64) float64 { return 1 + x[len(x)-1] }
 
 var openSides = []mixed.Condition{mixed.Inflow("left", slope), mixed.Pressure("right", slope)}

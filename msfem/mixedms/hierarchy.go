@@ -21,14 +21,14 @@ type Hierarchy struct {
 	// Merge applies [Basis.Merge] to each sample, which is LSO in place of NLSO.
 	Merge bool
 	// Draw sets k to a sample of the permeability. It may be called concurrently, and
-	// must draw only from rng.
+	// must draw only from rng. Where the bases have zero permeability, so has the sample.
 	Draw func(k []float64, rng *rand.Rand)
 
 	// Reservoir gives the porosity and the wells. A well with several cells keeps its
 	// indices for all samples.
 	Reservoir *reservoir.Model
 	Fluid     reservoir.Fluid
-	Schedule  reservoir.Schedule
+	Schedule  reservoir.Schedule // whose Observe may be called concurrently
 	// Options are those of each flood, but for its pressure step.
 	Options reservoir.Options
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/linalg"
 )
 
 // A Method chooses the traces of a basis.
@@ -121,18 +122,22 @@ func (p Polynomial) Traces(ctx context.Context, m *Medium) ([][][]float64, error
 // It is a [Method] and a [MortarSpace].
 type PerFace struct{}
 
-func identity(n int) [][]float64 {
+func identity(n int) ([][]float64, error) {
+	const limit = 1 << 12
+	if n > limit {
+		return nil, &linalg.SizeError{Package: "mixedms", What: "edge", Unit: "functions", Size: float64(n), Limit: limit}
+	}
 	rows := make([][]float64, n)
 	for i := range rows {
 		rows[i] = make([]float64, n)
 		rows[i][i] = 1
 	}
-	return rows
+	return rows, nil
 }
 
 // Traces implements [Method].
 func (PerFace) Traces(ctx context.Context, m *Medium) ([][][]float64, error) {
-	return m.eachEdge(ctx, func(e *edge) ([][]float64, error) { return identity(len(e.faces)), nil })
+	return m.eachEdge(ctx, func(e *edge) ([][]float64, error) { return identity(len(e.faces)) })
 }
 
 // Local is the [Method] whose one trace follows the harmonic mean of the permeability

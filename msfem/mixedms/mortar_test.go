@@ -44,6 +44,7 @@ var mortars = []mixedms.MortarSpace{mixedms.Polynomial{}, mixedms.Polynomial{Deg
 
 // The fine flux is the projection of that of a mortar, which so has less energy.
 func TestMortarsAreRelaxations(t *testing.T) {
+	skipIfShort(t)
 	for _, s := range settings {
 		grid := graded(s.cells...)
 		p := split(grid, rough(grid, s.Anisotropy, 2, 1), s.blocks, s.Options)
@@ -64,6 +65,7 @@ func TestMortarsAreRelaxations(t *testing.T) {
 }
 
 func TestCompleteMortarReproducesTheFineScheme(t *testing.T) {
+	skipIfShort(t)
 	for _, s := range settings {
 		for _, conditions := range [][]mixed.Condition{nil, openSides, {mixed.Pressure(mesh.All, slope)}} {
 			grid := graded(s.cells...)
@@ -103,9 +105,7 @@ func TestUniformFlowCrossesMortars(t *testing.T) {
 }
 
 func TestMortarsConverge(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes 320 subdomains")
-	}
+	skipIfShort(t)
 	for i := range 4 {
 		space, other := mixedms.Polynomial{Degree: 1 + i%2}, 3+i/2
 		var squares [2]float64

@@ -149,7 +149,7 @@ func (p Polynomial) pressures(_ context.Context, j *joint, _ mixed.Options) ([][
 }
 
 func (PerFace) pressures(_ context.Context, j *joint, _ mixed.Options) ([][]float64, error) {
-	return identity(len(j.tiles)), nil
+	return identity(len(j.tiles))
 }
 
 func (Homogenized) pressures(ctx context.Context, j *joint, opts mixed.Options) ([][]float64, error) {
