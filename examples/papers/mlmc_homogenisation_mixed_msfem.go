@@ -74,7 +74,7 @@ func rveGalerkin(t *table) {
 	}
 	narrow := mean(0.1, 1, 4, quadrature.Uniform{Min: -0.5, Max: 0.5})
 	t.within("Table 28, σ = 0.1, unweighted mean (KL1)", narrow.Unweighted[0][0], 0.999948, 1e-6, printed)
-	t.note("Table 28 prints 0.999938 for KL2, without its degrees. Its lognormal twin, Table 34, has the same series and prints 0.999956.")
+	t.note("Table 28 prints 0.999938 for KL2, without its degrees. Its lognormal twin, Table 34, prints 0.999956.")
 	t.within("Table 34, σ = 0.1, Galerkin mean (KL2)", narrow.Tensor[0][0], 0.999956, 1e-6, printed)
 	t.within("σ = 0.1, four modes of degree 2, KL1", narrow.Unweighted[0][0], 0.9999473, 1e-7, recomputed)
 	t.within("σ = 0.1, four modes of degree 2, KL2", narrow.Tensor[0][0], 0.9999561, 1e-7, recomputed)

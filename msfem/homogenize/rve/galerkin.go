@@ -77,9 +77,9 @@ func Galerkin(ctx context.Context, cell *upscale.Cell, s Series, degrees []int) 
 	}
 	tensors, weights, work := make([]fem.Tensor, solves), make([]float64, solves), make([][]float64, parallel.Workers(0))
 	err = parallel.For(ctx, len(work), solves, func(worker, node int) error {
-		k := append(work[worker][:0], s.Mean...)
-		work[worker], weights[node] = k, 1
-		rest := node
+		k, rest := scalar.Grow(&work[worker], len(s.Mean)), node
+		copy(k, s.Mean)
+		weights[node] = 1
 		for m, rule := range rules {
 			j := rest % rule.Len()
 			floats.AddScaled(k, rule.Nodes[j], s.Modes[m])
