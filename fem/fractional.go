@@ -13,3 +13,6 @@ func (s *constrainedStepper) Reset() {
 		r.Reset()
 	}
 }
+
+// Unwrap returns the method, so that [ode.Parareal] can refuse a fractional one.
+func (s *constrainedStepper) Unwrap() ode.Stepper { return s.inner }

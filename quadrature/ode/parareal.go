@@ -21,7 +21,8 @@ const maxIterates = 1 << 28
 type Propagator struct {
 	// New returns a stepper. Each goroutine calls it once, and they may do so at the
 	// same time. A stepper that remembers its last step must have a method Reset(), as
-	// [BDF2] has, which is called before each interval. [L1] cannot be used.
+	// [BDF2] has, which is called before each interval. [L1] is refused, also within
+	// a stepper whose method Unwrap() Stepper returns it.
 	New func() (Stepper, error)
 	// Steps is the number of steps in an interval. The default is 1.
 	Steps int
@@ -169,6 +170,9 @@ func (p *parareal) cross(ctx context.Context, r *runner, dst []float64, n int) (
 		}
 		if r.stepper == nil {
 			return errors.New("the stepper is nil")
+		}
+		if needsHistory(r.stepper) {
+			return errors.New("a fractional stepper needs its whole history, which no interval has")
 		}
 	}
 	reset(r.stepper)

@@ -103,6 +103,7 @@ func TestPararealFailures(t *testing.T) {
 	}
 	for i, err := range []error{
 		run(Propagator{}, PararealOptions{}),
+		run(Propagator{New: func() (Stepper, error) { return NewL1(firstOrder(stiffness), 0.5) }}, PararealOptions{MaxIterations: 1}),
 		run(euler(-1), PararealOptions{}),
 		run(euler(2), PararealOptions{Tolerance: math.NaN()}),
 		run(euler(2), PararealOptions{Norm: func([]float64) float64 { return math.NaN() }}),

@@ -47,3 +47,16 @@ func reset(s Stepper) {
 		r.Reset()
 	}
 }
+
+// needsHistory reports whether a stepper is or holds an [L1] of an order below 1.
+func needsHistory(s Stepper) bool {
+	switch s := s.(type) {
+	case *L1:
+		return s.alpha < 1
+	case switched:
+		return needsHistory(s.first) || needsHistory(s.second)
+	case interface{ Unwrap() Stepper }:
+		return needsHistory(s.Unwrap())
+	}
+	return false
+}
