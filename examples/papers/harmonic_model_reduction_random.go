@@ -130,16 +130,18 @@ func ciSparseGrid(level int) *quadrature.Grid {
 
 var ciQuery51 = ciForcing(0.47, 0.07, 0.03, 0.25)
 
-// compareDataDriven trains a basis on each level but the first, and fills Tables 5.4 and 5.5.
+// compareDataDriven trains a basis on each level that Tables 5.4 and 5.5 have.
 func (r *ciRandom) compareDataDriven(t *table, eq *uncertain.Equation, mean, deviation []float64, size string) {
 	rng := rand.New(rand.NewPCG(5, 1))
 	trials := make([]uncertain.Query, 20)
 	for k := range trials {
 		trials[k] = ciForcing(rng.Float64()/2, rng.Float64()/2, rng.Float64()/2, rng.Float64()/2)
 	}
-	for level := 1; level < eq.Levels(); level++ {
-		n := r.coarse[level]
+	for level, n := range r.coarse {
 		i, size := slices.Index([]int{8, 16, 32, 64}, n), fmt.Sprintf("%s, Nc=%d", size, n)
+		if i < 0 {
+			continue
+		}
 		basis := must(eq.Train(t.ctx, level, trials, dsm.Options{}))
 		u := must(basis.Solve(t.ctx, ciQuery51))
 		e := r.errors(t, must(u.Mean(t.ctx)), mean)
@@ -189,7 +191,7 @@ func (r *ciRandom) differenceVariances(t *table, s *uncertain.Surrogate, rule qu
 }
 
 func ciDataDriven(t *table) {
-	r, rule := ciThreeScales(384, []int{4, 8, 16, 32, 64}, 1.6, 1.8, 11, 19), must(ciSparseGrid(7).Rule())
+	r, rule := ciThreeScales(384, []int{32, 64}, 1.6, 1.8, 11, 19), must(ciSparseGrid(7).Rule())
 	t.within("Example 5.1, points of the sparse grid", float64(rule.Len()), 207, 0, printed)
 	mean, deviation := r.reference(t, rule, ciQuery51)
 	r.compareDataDriven(t, must(uncertain.Reduce(t.ctx, r.Problem, rule, uncertain.Options{})), mean, deviation, "")

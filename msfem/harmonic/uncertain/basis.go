@@ -33,9 +33,14 @@ type Basis struct {
 	fields   parallel.Pool[[][]float64]
 }
 
+// leastScreen is the fewest unknowns of a mesh that tests the trials of a finer one. A
+// solution has no more modes than unknowns, so a tiny mesh would pass too small a basis.
+const leastScreen = 128
+
 // Train learns a basis on a level, without a fine solve. It starts from the solution
-// for f = 1, and grows greedily as in [dsm.Train] until it serves the trials, which are
-// tested on the level before if there is one. The default Tolerance is here 1e-3.
+// for f = 1, and grows greedily as in [dsm.Train] until it serves the trials. These are
+// tested on the level before if that has 128 unknowns or more, and it should then
+// resolve them. The default Tolerance is here 1e-3.
 //
 // All trials, and all later queries, must have Dirichlet conditions on the same parts.
 // Negative weights that make the system indefinite at a vertex give a
@@ -56,7 +61,7 @@ func (eq *Equation) Train(ctx context.Context, level int, trials []Query, opts d
 		if screen, err = eq.trainingProblem(level-1, trials); err != nil {
 			return nil, err
 		}
-		if len(screen.Fixed) == screen.Space.Len() {
+		if screen.Space.Len()-len(screen.Fixed) < leastScreen {
 			screen = nil
 		}
 	}

@@ -105,6 +105,23 @@ func TestGreedyLoopMeetsItsToleranceWithoutFineSolves(t *testing.T) {
 	below(t, "the number of media after the reduction", float64(calls.Load()), 0)
 }
 
+func TestTrialsAreTestedOnTheLevelBeforeUnlessItIsTiny(t *testing.T) {
+	long(t)
+	lastError := func(coarse ...int) float64 {
+		var lines []*msfem.Partition
+		for _, n := range coarse {
+			lines = append(lines, must(msfem.NewPartition(msfem.Grid{Fine: []int{520}, Coarse: []int{n}})))
+		}
+		eq := must(uncertain.Reduce(ctx, problemOf(lines, 2, wavy), gauss(3, 3), uncertain.Options{}))
+		rounds := must(eq.Train(ctx, len(coarse)-1, []uncertain.Query{plain}, dsm.Options{InitialModes: 1, MaxModes: 1})).Rounds()
+		return rounds[len(rounds)-1].Error
+	}
+	near(t, "the test after a level of 130 cells", []float64{lastError(130, 260)}, []float64{lastError(130)}, 1e-3)
+	if screened, own := lastError(130, 260), lastError(260); screened == own || lastError(2, 260) != own {
+		t.Errorf("the errors are %g with a screen, %g without, and %g after a tiny level", screened, own, lastError(2, 260))
+	}
+}
+
 // The second input acts only where the coefficient is tiny, and there decides the solution.
 func TestLowConductivityKeepsItsModes(t *testing.T) {
 	line := []*msfem.Partition{must(msfem.NewPartition(msfem.Grid{Fine: []int{16}, Coarse: []int{4}}))}

@@ -76,7 +76,7 @@ func (s *Surrogate) Model(q Query) (mlmc.Model, error) {
 func (s *system) cost() float64 {
 	dim := float64(s.coarse.Mesh().Dim())
 	solve := float64(s.stored()*(200+s.matrix.terms())) + 30*math.Pow(float64(len(s.free)), max(1, 3*(dim-1)/dim))
-	return float64(len(s.corrector.modes)+100*len(s.nodes)) + solve
+	return float64(len(s.corrector.modes)+300*len(s.nodes)) + solve
 }
 
 func (eq *Equation) newSystems(q Query, levels int) (systems []*system, err error) {

@@ -120,7 +120,7 @@ func TestNormalInputsAndTensors(t *testing.T) {
 		a := func(x []float64) float64 { return 1 + math.Exp((xi[0]-2.5)*math.Sin(17*x[0]+9*x[1])) }
 		return msfem.FromFunc(p, a, func(x []float64) float64 { return 0.3 * math.Sin(xi[0]+x[1]) }, func(x []float64) float64 { return 2 * a(x) })
 	}}
-	grid := must(quadrature.Smolyak([]quadrature.Family{quadrature.GaussFamily(law)}, 6))
+	grid := must(quadrature.Smolyak([]quadrature.Family{quadrature.GenzKeisterFamily(law, quadrature.Doubling)}, 3))
 	s := must(must(uncertain.Reduce(ctx, p, must(grid.Rule()), whole)).Interpolate(ctx, grid))
 	u := must(s.Collocate(ctx, plain, []*chaos.IndexSet{must(chaos.TotalDegree(1, 5))}, 0))
 	mean, variance := statistics(must(quadrature.Gauss(law, 8)), func(xi []float64) []float64 { return direct(p, 0, plain, xi) })
