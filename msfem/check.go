@@ -3,8 +3,8 @@ package msfem
 import (
 	"fmt"
 	"math"
-	"slices"
 
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 )
 
@@ -29,16 +29,14 @@ func checkLength(what string, got, want int) {
 	}
 }
 
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
-
-// firstNonFinite returns the index of the first NaN or infinity, or -1.
-func firstNonFinite(values []float64) int {
-	return slices.IndexFunc(values, func(v float64) bool { return !finite(v) })
+func allFinite(values []float64) bool {
+	i, _ := scalar.FirstNonFinite(values)
+	return i < 0
 }
 
 func checkFinite(what string, values []float64) error {
-	if i := firstNonFinite(values); i >= 0 {
-		return fmt.Errorf("msfem: %w", &linalg.NonFiniteError{In: what, Row: i, Col: -1, Value: values[i]})
+	if i, v := scalar.FirstNonFinite(values); i >= 0 {
+		return fmt.Errorf("msfem: %w", &linalg.NonFiniteError{In: what, Row: i, Col: -1, Value: v})
 	}
 	return nil
 }

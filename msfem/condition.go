@@ -7,6 +7,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
 
@@ -103,7 +104,7 @@ func (b *boundary) hold(facets []mesh.Facet, name string, g fem.Func) error {
 				continue
 			}
 			copy(x, b.partition.coarse.Vertex(int(v)))
-			if b.values[v] = g(x); !finite(b.values[v]) {
+			if b.values[v] = g(x); !scalar.IsFinite(b.values[v]) {
 				return notFinite(name, b.values[v], x)
 			}
 		}

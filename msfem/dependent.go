@@ -3,6 +3,7 @@ package msfem
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -20,6 +21,23 @@ func (s *Solver) Dropped() int { return s.dropped }
 
 // factorIndependent factors the matrix of the free functions, less any dependent ones.
 func (s *Solver) factorIndependent(ctx context.Context, free []int, symmetric bool) error {
+	if err := s.drop(ctx, free, symmetric); err != nil || s.space.symmetric || !s.nearlySingular() {
+		return err
+	}
+	// A trial function goes with the test function of its number, which may be the wrong one.
+	for _, side := range []struct {
+		name  string
+		tests bool
+	}{{"trial", false}, {"test", true}} {
+		if kept, err := s.independentValues(ctx, s.unknowns, side.tests); err == nil && len(kept) < len(s.unknowns) {
+			return fmt.Errorf("msfem: the coarse matrix is singular: %d %s functions depend on others, and their partners do not", len(s.unknowns)-len(kept), side.name)
+		}
+	}
+	return ctx.Err()
+}
+
+// drop factors the matrix, without the dependent trial functions if it is singular.
+func (s *Solver) drop(ctx context.Context, free []int, symmetric bool) error {
 	s.dropped = 0
 	err := s.factor(ctx, free, symmetric)
 	if _, singular := errors.AsType[*linalg.PivotError](err); !singular && (err != nil || !s.nearlySingular()) {
@@ -60,17 +78,27 @@ func (s *Solver) nearlySingular() bool {
 // independent returns those of the free functions to keep. A matrix that is not
 // symmetric is no Gram matrix, so the values of the trial functions decide.
 func (s *Solver) independent(ctx context.Context, free []int, symmetric bool) ([]int, error) {
-	gram := s.matrix.Submatrix(free, free)
 	if !symmetric {
-		values, err := s.space.Prolongation(ctx)
-		if err != nil {
-			return nil, err
-		}
-		values = values.Submatrix(nil, free)
-		if gram, err = linalg.Product(values.Transpose(), values); err != nil {
-			return nil, err
-		}
+		return s.independentValues(ctx, free, false)
 	}
+	return s.sieve(ctx, s.matrix.Submatrix(free, free), free)
+}
+
+// independentValues judges the trial or the test functions by their values at the fine nodes.
+func (s *Solver) independentValues(ctx context.Context, free []int, tests bool) ([]int, error) {
+	values, err := s.space.columns(ctx, tests)
+	if err != nil {
+		return nil, err
+	}
+	values = values.Submatrix(nil, free)
+	gram, err := linalg.Product(values.Transpose(), values)
+	if err != nil {
+		return nil, err
+	}
+	return s.sieve(ctx, gram, free)
+}
+
+func (s *Solver) sieve(ctx context.Context, gram *linalg.CSR, free []int) ([]int, error) {
 	nodal, _ := slices.BinarySearch(free, len(s.boundary.fixed))
 	kept, err := lowrank.Independent(ctx, gram, lowrank.IndependentOptions{Favored: nodal})
 	for at, i := range kept {

@@ -14,7 +14,8 @@ import (
 
 // padded returns the functions of s, followed by badly scaled combinations of those of
 // neighbouring inner vertices, each disturbed by a share of a fine function.
-func padded(s *msfem.Space, n, extra int, disturbance float64) msfem.Method {
+func padded(s *msfem.Space, extra int, disturbance float64) msfem.Method {
+	const n = 6 // elements along a side, as in islands
 	rng, basis := rand.New(rand.NewPCG(1, 2)), must(s.Prolongation(ctx))
 	rows, cols := basis.Dims()
 	all := mat.NewDense(rows, cols+extra, nil)
@@ -45,7 +46,7 @@ func TestDependentFunctionsAreDropped(t *testing.T) {
 	for _, c := range []struct{ contrast, disturbance, tolerance float64 }{{1, 0, 1e-11}, {1, 1e-9, 1e-7}, {1e8, 0, 1e-6}} {
 		m := islands(c.contrast)
 		plain := build(m, msfem.Conforming{})
-		s := build(m, padded(plain, 6, extra, c.disturbance))
+		s := build(m, padded(plain, extra, c.disturbance))
 		step := func(s *msfem.Space, skew float64) *linalg.CSR {
 			a := must(linalg.Combine([]float64{1, 10}, s.Stiffness(), must(s.Mass(ctx))))
 			a.Values()[a.Pattern().Find(0, 1)] *= 1 + skew // in a row that the boundary holds
@@ -74,7 +75,7 @@ func TestNearDependenceCostsNoAccuracy(t *testing.T) {
 	least := must(plain.Solve(ctx, one, ground)).Integral()
 	most := must(must(m.Partition().NewField(must(m.SolveFine(ctx, one, ground)))).Integral())
 	for _, disturbance := range []float64{1e-8, 1e-7, 1e-6, 1e-5, 1e-3} {
-		solver := must(build(m, padded(plain, 6, 30, disturbance)).NewSolver(ctx, ground))
+		solver := must(build(m, padded(plain, 30, disturbance)).NewSolver(ctx, ground))
 		if got := must(solver.Solve(one)).Integral(); !(got >= least*(1-1e-4) && got <= most) || disturbance >= 1e-3 && solver.Dropped() > 0 {
 			t.Errorf("disturbance %g: energy %g outside [%g, %g], or %d dropped", disturbance, got, least, most, solver.Dropped())
 		}
@@ -95,4 +96,24 @@ func TestSingularProblemsAreNotMistakenForDependence(t *testing.T) {
 		fails(t, errOf(s.NewSolverFor(ctx, linalg.NewCSR(s.Stiffness().Pattern(), nil), ground)), "singular")
 		fails(t, errOf(build(m, msfem.Columns{Trial: must(s.Prolongation(ctx))}).Solve(ctx, fem.Constant(1))), "singular")
 	}
+}
+
+// paired has the trial functions of one method and the test functions of another.
+func paired(trial, test msfem.Method) msfem.Method {
+	return msfem.Columns{Trial: trial.(msfem.Columns).Trial, Test: test.(msfem.Columns).Trial, Nodal: true}
+}
+
+func TestDependenceInPetrovGalerkinSpaces(t *testing.T) {
+	const extra = 5
+	m := islands(100)
+	plain, hats := build(m, msfem.Conforming{}), build(m, msfem.Hats{})
+	solver := must(build(m, paired(padded(plain, extra, 0), padded(hats, extra, 0))).NewSolver(ctx, ground))
+	if solver.Dropped() != extra {
+		t.Errorf("dropped %d, want %d", solver.Dropped(), extra)
+	}
+	want := must(build(m, msfem.PetrovGalerkin(msfem.Conforming{})).Solve(ctx, one, ground))
+	nearAll(t, "the solution", must(solver.Solve(one)).Vertices(), want.Vertices(), 1e-10)
+
+	// Dependent test functions alone leave the solution undetermined, although no pivot shows it.
+	fails(t, errOf(build(m, paired(padded(plain, extra, 0.1), padded(hats, extra, 1e-11))).NewSolver(ctx, ground)), "5 test functions depend")
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
@@ -102,7 +103,7 @@ func (m *Medium) checkFields(fields ...*Field) error {
 		if f.partition != m.partition {
 			return errors.New("msfem: the field belongs to another partition")
 		}
-		if i := firstNonFinite(f.values); i >= 0 {
+		if i, _ := scalar.FirstNonFinite(f.values); i >= 0 {
 			return fmt.Errorf("msfem: the field is %g in element %d", f.values[i], i/m.partition.nodes())
 		}
 	}
@@ -218,7 +219,7 @@ func (m *Medium) norms(ctx context.Context, on func(dst []float64, e int)) (Norm
 	for e := range squares {
 		floats.Add(sum[:], squares[e][:])
 	}
-	if !finite(floats.Sum(sum[:])) {
+	if !scalar.IsFinite(floats.Sum(sum[:])) {
 		return Norms{}, errors.New("msfem: the square of a norm overflows")
 	}
 	return Norms{math.Sqrt(max(sum[0], 0)), math.Sqrt(max(sum[1], 0)), math.Sqrt(max(sum[2], 0))}, nil

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/linalg"
 )
@@ -14,6 +16,8 @@ import (
 // FineData are boundary conditions on the fine mesh, for a method whose local
 // problems must know them.
 type FineData struct {
+	// Facets are the coarse facets with a Dirichlet condition, as an [Intent] lists them.
+	Facets []mesh.Facet
 	// Held says of each coarse vertex whether a Dirichlet condition gives its value,
 	// and Vertices holds those values.
 	Held     []bool
@@ -31,14 +35,14 @@ func (p *Partition) FineData(conditions ...Condition) (*FineData, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &FineData{b.fixed, b.values, map[int]float64{}, map[int][]float64{}}
+	d := &FineData{sorted(b.held), b.fixed, b.values, map[int]float64{}, map[int][]float64{}}
 	for _, in := range b.inflows {
 		if d.Inflow[in.facet.Cell] == nil {
 			d.Inflow[in.facet.Cell] = make([]float64, len(in.load))
 		}
 		simd.Axpy(d.Inflow[in.facet.Cell], 1, in.load)
 	}
-	held, nodes, points := sorted(b.held), make([]int, p.nodes()), borrowPoints(p.nodes())
+	held, nodes, points := d.Facets, make([]int, p.nodes()), borrowPoints(p.nodes())
 	defer pointPool.Put(points)
 	for _, c := range conditions { // a later one overwrites, as at the vertices
 		facets, _ := p.coarse.Boundary(c.boundary)
@@ -66,7 +70,7 @@ func (p *Partition) FineData(conditions ...Condition) (*FineData, error) {
 			return nil, err
 		}
 		for _, i := range patch.template.Sides()[f.Side].Facets {
-			if g := d.Dirichlet[nodes[i]]; !finite(g) {
+			if g := d.Dirichlet[nodes[i]]; !scalar.IsFinite(g) {
 				patch.Points(*points)
 				return nil, notFinite("Dirichlet value", g, (*points)[i][:p.coarse.Dim()])
 			}
@@ -80,8 +84,7 @@ func (p *Partition) FineData(conditions ...Condition) (*FineData, error) {
 // on the Dirichlet boundary, and are otherwise left out, get the coefficients that fit
 // the data at the fine nodes in least squares.
 //
-// It fails if a function that is solved for does not vanish there, as happens in a
-// space that was built for other conditions.
+// It fails if a function that is solved for does not vanish there.
 func (s *Solver) WithFineData(ctx context.Context, conditions ...Condition) (*Solver, error) {
 	next, err := s.With(conditions...)
 	if err != nil || len(next.boundary.held) == 0 {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
 
@@ -88,9 +89,9 @@ func (g *Grid) check() error {
 		return fmt.Errorf("msfem: a grid needs one to three axes, and as many in each of Fine %v, Coarse %v, Size %v and Origin %v", g.Fine, g.Coarse, g.Size, g.Origin)
 	case slices.Min(g.Fine) < 1 || slices.Min(g.Coarse) < 1:
 		return fmt.Errorf("msfem: the grids %s and %s need at least one box along each axis", join(g.Fine, "x"), join(g.Coarse, "x"))
-	case slices.ContainsFunc(g.Size, func(l float64) bool { return !(l > 0 && finite(l)) }):
+	case slices.ContainsFunc(g.Size, func(l float64) bool { return !(l > 0 && scalar.IsFinite(l)) }):
 		return fmt.Errorf("msfem: the size %v must be positive and finite", g.Size)
-	case firstNonFinite(g.Origin) >= 0:
+	case !allFinite(g.Origin):
 		return fmt.Errorf("msfem: the origin %v must be finite", g.Origin)
 	case g.Simplices < NoSimplices || g.Simplices > AllSimplices:
 		return fmt.Errorf("msfem: there is no choice %d of simplices", g.Simplices)

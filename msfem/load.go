@@ -7,6 +7,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
@@ -40,7 +41,7 @@ func (s *Space) addLoad(b []float64, f fem.Func) error {
 			for d := range x {
 				x[d] = points[q*dim+d]
 			}
-			if values[q] = f(x); !finite(values[q]) {
+			if values[q] = f(x); !scalar.IsFinite(values[q]) {
 				return notFinite("source", values[q], x)
 			}
 		}
@@ -140,7 +141,7 @@ func (s *Space) fineLoad(dst []float64, p Patch, f fem.Func) error {
 		for i, w := range rule.Weights {
 			x := points[i][:m.Dim()]
 			v := f(x)
-			if dst[i] = w * v; !finite(v) {
+			if dst[i] = w * v; !scalar.IsFinite(v) {
 				return notFinite("source", v, x)
 			}
 		}
@@ -180,7 +181,7 @@ func (q *quadrature) add(dst []float64, points []fem.Vec, nodes []int32, measure
 			q.x[d] = base + offset
 		}
 		v := q.f(q.x)
-		if !finite(v) {
+		if !scalar.IsFinite(v) {
 			return notFinite(q.name, v, q.x)
 		}
 		for c, i := range nodes {

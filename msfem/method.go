@@ -43,6 +43,9 @@ type Element struct {
 	Trial, Test Functions
 	// K may hold the medium's coefficient on the element, to save fetching it again.
 	K []float64
+	// Intent is nil, unless the functions suit only some boundary conditions. It is the
+	// same for all elements, and is retained.
+	Intent *Intent
 }
 
 // Functions are the functions of a space that are not zero on one element. They

@@ -8,6 +8,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
 
@@ -135,7 +136,7 @@ func (p *Partition) Patch(elements []int, margin Margin) (Patch, error) {
 	switch {
 	case len(elements) == 0 || slices.Min(elements) < 0 || slices.Max(elements) >= p.Len():
 		return Patch{}, fmt.Errorf("msfem: a patch needs some of the elements 0 to %d, not %v", p.Len()-1, elements)
-	case !(margin.Width >= 0) || !finite(margin.Width):
+	case !(margin.Width >= 0) || !scalar.IsFinite(margin.Width):
 		return Patch{}, fmt.Errorf("msfem: the margin is %g; it must be finite and not negative", margin.Width)
 	case p.grid != nil:
 		return p.boxPatch(elements, margin)

@@ -17,6 +17,7 @@ type piece struct {
 	trial, test Functions // without values when streaming, and test.Values is nil if galerkin
 	galerkin    bool
 	renumbered  bool // by the last fill
+	intent      *Intent
 
 	data      []float64 // holds all the numbers but hats, which are shared
 	matrix    []float64 // test by trial
@@ -58,6 +59,7 @@ func (s *Space) fill(c *piece, e Element) error {
 	patch, hats := p.Element(e.Index), p.Hats(e.Index)
 	t, n := patch.template, p.nodes()
 	test := e.Test
+	c.intent = e.Intent
 	if c.galerkin = test.Values == nil; c.galerkin {
 		test = e.Trial
 	}
@@ -98,7 +100,7 @@ func (s *Space) fill(c *piece, e Element) error {
 			return err
 		}
 	}
-	if firstNonFinite(c.data[:l.rows*(l.cols+l.points)+l.cols]) >= 0 {
+	if !allFinite(c.data[:l.rows*(l.cols+l.points)+l.cols]) {
 		return fmt.Errorf("msfem: the functions on element %d, or their energies, are not finite", e.Index)
 	}
 	return nil

@@ -149,6 +149,7 @@ func (s *Space) emit(output func(*store.Archive) error) error {
 		options = append(options, int64(n))
 	}
 	store.Put(a, "options", options)
+	s.intent().encode(a)
 
 	var table, indices []int32
 	var numbers, functions []float64
@@ -184,7 +185,7 @@ func (s *Space) emit(output func(*store.Archive) error) error {
 
 func decode(a *store.Archive, m *Medium, err error) (*Space, error) {
 	s := &Space{medium: m, opts: Options{Workers: parallel.Workers(0)}}
-	for _, step := range []func(*store.Archive) error{s.matchGeometry, s.matchCoefficient, s.decodeOptions, s.decodePieces} {
+	for _, step := range []func(*store.Archive) error{s.matchGeometry, s.matchCoefficient, s.decodeOptions, s.decodePieces, s.decodeIntent} {
 		if err == nil {
 			err = step(a)
 		}
@@ -270,7 +271,7 @@ func (s *Space) decodePieces(a *store.Archive) error {
 	if err := cmp.Or(err1, err2, err3, err4); err != nil {
 		return err
 	}
-	ok := firstNonFinite(numbers) < 0 && firstNonFinite(functions) < 0
+	ok := allFinite(numbers) && allFinite(functions)
 	s.pieces = make([]*piece, p.Len())
 	for i, e := range elements {
 		row := table[i*columns:][:columns]

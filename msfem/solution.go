@@ -114,13 +114,24 @@ func (s *Space) Visit(ctx context.Context, coefficients []float64, elements []in
 // of [Partition.Fine], as [Columns] takes them and a two-level preconditioner needs
 // them. Where a function jumps it has the mean value, as in [Field.Continuous].
 func (s *Space) Prolongation(ctx context.Context) (*linalg.CSR, error) {
-	p := s.Partition()
+	return s.columns(ctx, false)
+}
+
+// columns is like Prolongation for the trial or the test functions.
+func (s *Space) columns(ctx context.Context, tests bool) (*linalg.CSR, error) {
+	p, indices := s.Partition(), s.trialIndices
+	if tests {
+		indices = s.testIndices
+	}
 	fine, err := p.Fine()
 	if err != nil {
 		return nil, err
 	}
 	functions := make([][]float64, p.Len())
 	err = s.each(ctx, p.elements(), s.opts.Workers, func(e Element) error {
+		if tests && e.Test.Values != nil {
+			e.Trial = e.Test
+		}
 		if functions[e.Index] = e.Trial.Values; s.opts.Streaming {
 			functions[e.Index] = slices.Clone(e.Trial.Values)
 		}
@@ -139,7 +150,7 @@ func (s *Space) Prolongation(ctx context.Context) (*linalg.CSR, error) {
 		for _, i := range nodes {
 			sharers[i]++
 		}
-		for at, j := range s.trialIndices(e) {
+		for at, j := range indices(e) {
 			for i, v := range functions[e][at*len(nodes):][:len(nodes)] {
 				if v != 0 {
 					rows, cols, values = append(rows, nodes[i]), append(cols, int(j)), append(values, v)

@@ -55,7 +55,8 @@ func (s *Space) Solve(ctx context.Context, f fem.Func, conditions ...Condition) 
 	return solver.Solve(f)
 }
 
-// NewSolver returns the solver of -div(k∇u) = f under the conditions.
+// NewSolver returns the solver of -div(k∇u) = f under the conditions, which must
+// agree with the [Intent] of the space if it has one.
 func (s *Space) NewSolver(ctx context.Context, conditions ...Condition) (*Solver, error) {
 	return s.NewSolverFor(ctx, s.matrix, conditions...)
 }
@@ -87,6 +88,9 @@ func (s *Solver) With(conditions ...Condition) (*Solver, error) {
 	if !slices.Equal(sorted(b.held), sorted(s.boundary.held)) {
 		return nil, errors.New("msfem: the Dirichlet conditions cover other facets than before, which needs a new solver")
 	}
+	if err := s.space.intent().check(b); err != nil {
+		return nil, err
+	}
 	next := &Solver{space: s.space, matrix: s.matrix, boundary: b, reduction: s.reduction, floating: s.floating, dropped: s.dropped}
 	if err := next.impose(); err != nil {
 		return nil, err
@@ -104,6 +108,9 @@ func (s *Solver) Unknowns() int {
 
 // prepare factors the matrix and imposes the boundary data.
 func (s *Solver) prepare(ctx context.Context) error {
+	if err := s.space.intent().check(s.boundary); err != nil {
+		return err
+	}
 	unknowns, floating, err := s.findUnknowns()
 	if err != nil {
 		return err

@@ -230,7 +230,7 @@ func (s *Space) each(ctx context.Context, elements []int, workers int, visit fun
 	case !s.opts.Streaming:
 		return parallel.For(ctx, workers, len(elements), func(_, i int) error {
 			c := s.pieces[elements[i]]
-			return visit(Element{Index: elements[i], Trial: c.trial, Test: c.test})
+			return visit(Element{Index: elements[i], Trial: c.trial, Test: c.test, Intent: c.intent})
 		})
 	case s.method == nil:
 		return errors.New("msfem: a streaming space was saved without its functions, so it has no fine-scale output")

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/chaoscale/chaoscale/fem"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
@@ -37,7 +38,7 @@ func (s *Space) Upscale(ctx context.Context, kind Upscaling) ([]fem.Tensor, erro
 		inverse, _ := local.Invert(gradient)
 		for i := range 9 {
 			row, col := i/3, i%3
-			if tensors[e.Index][row][col] = flux[row].Dot(fem.Vec{inverse[0][col], inverse[1][col], inverse[2][col]}); !finite(tensors[e.Index][row][col]) {
+			if tensors[e.Index][row][col] = flux[row].Dot(fem.Vec{inverse[0][col], inverse[1][col], inverse[2][col]}); !scalar.IsFinite(tensors[e.Index][row][col]) {
 				return fmt.Errorf("msfem: the mean gradients in element %d are dependent", e.Index)
 			}
 		}

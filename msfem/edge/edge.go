@@ -36,7 +36,8 @@ type Wavelets struct {
 	// Level cuts each side into 2^Level pieces along each of its axes.
 	Level int
 	// Natural names the parts of the boundary without a Dirichlet condition. On the rest
-	// of it, the functions that enrich the space are set to zero.
+	// of it, the functions that enrich the space are set to zero. A solver refuses
+	// conditions that hold other parts.
 	Natural []string
 }
 
@@ -47,6 +48,7 @@ type builder struct {
 	pieces    int           // along one axis of a side
 	count     int           // of local solutions for each vertex
 	held      map[int][]int // the Dirichlet nodes of elements
+	intent    *msfem.Intent
 	assembler modes.Assembler
 	shapes    sync.Map // a *shape for each *fem.Space of a patch
 
@@ -140,7 +142,7 @@ func (b *builder) findHeld(natural []string) error {
 	if err != nil {
 		return fmt.Errorf("edge: %w", err)
 	}
-	b.held = map[int][]int{}
+	b.held, b.intent = map[int][]int{}, &msfem.Intent{Held: data.Facets}
 	nodes := make([]int, p.Element(0).NumNodes())
 	for e := range p.Len() {
 		if !slices.ContainsFunc(p.Coarse().Cell(e), func(v int32) bool { return data.Held[v] }) {
@@ -206,5 +208,5 @@ func (b *builder) emit(e int, a *assembly) error {
 		}
 	}
 	a.corners = nil
-	return b.job.Emit(msfem.Element{Index: e, Trial: f})
+	return b.job.Emit(msfem.Element{Index: e, Trial: f, Intent: b.intent})
 }

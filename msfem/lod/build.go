@@ -24,6 +24,7 @@ type builder struct {
 	medium    *msfem.Medium
 	partition *msfem.Partition
 	data      *msfem.FineData
+	intent    *msfem.Intent
 	growth    *energy.Layers
 
 	rims    [][]int32         // the skeleton nodes round each element
@@ -81,6 +82,7 @@ func build(ctx context.Context, job msfem.Job, s scheme) error {
 		return err
 	}
 	b.allHats = b.allHats || len(b.data.Dirichlet) == 0
+	b.intent = &msfem.Intent{Held: b.data.Facets, Zero: !b.allHats && !b.driven}
 	if b.poseCorrectors(); b.seed != nil {
 		if err := b.seed(b); err != nil {
 			return err
@@ -234,7 +236,7 @@ func (b *builder) gather(ctx context.Context, w *worker, e int, covers []*proble
 	for f, function := range functions {
 		trial.Indices[f] = int32(function)
 	}
-	out := msfem.Element{Index: e, Trial: b.withConstant(e, trial)}
+	out := msfem.Element{Index: e, Trial: b.withConstant(e, trial), Intent: b.intent}
 	if b.petrov {
 		out.Test = b.hatTests(e, trial)
 	}

@@ -41,7 +41,7 @@ type CEM struct {
 	// arithmetic to the harmonic mean of k.
 	Layers int
 	// Conditions are as for [Orthogonal]. Dirichlet data that are not zero add a further
-	// function, which puts the constants in the space.
+	// function, which puts the constants in the space. Without it a solver refuses such data.
 	Conditions []msfem.Condition
 	// Constrained demands πψ = φ in place of the penalty. The global space is the same,
 	// but the functions decay more slowly and cost more.

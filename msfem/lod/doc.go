@@ -11,8 +11,8 @@
 //
 // Each is a [msfem.Method] for any partition in one to three dimensions. The functions
 // vanish on the Dirichlet boundary and are free on the rest, so a method is told the
-// boundary conditions, and its space must be solved with the same parts held.
-// [NewSolver] checks that, and imposes the Dirichlet data at every fine node.
+// boundary conditions, and a solver refuses any that hold other parts. [NewSolver]
+// imposes the Dirichlet data at every fine node.
 //
 // The interior of each element is eliminated once, for all the patches that hold it.
 // Congruent patches share one analysis, and all are solved in parallel. Results do not

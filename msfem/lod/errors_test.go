@@ -1,6 +1,7 @@
 package lod_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/chaoscale/chaoscale/fem"
+	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/msfem"
 	"github.com/chaoscale/chaoscale/msfem/lod"
@@ -41,11 +43,28 @@ func TestBadInput(t *testing.T) {
 }
 
 func TestOtherConditionsAreRefused(t *testing.T) {
-	space := build(rough(square(3, 3)), lod.Orthogonal{Conditions: []msfem.Condition{msfem.Dirichlet("left", nil)}})
-	fails(t, errOf(lod.NewSolver(ctx, space, ground)), "does not suit these conditions")
+	m, left := rough(square(2, 3)), msfem.Dirichlet("left", nil)
+	reloaded := func(method msfem.Method) *msfem.Space {
+		var file bytes.Buffer
+		must(0, build(m, method).Write(&file))
+		return must(msfem.Read(&file, m))
+	}
+	walled, open := reloaded(lod.Orthogonal{}), build(m, lod.Orthogonal{Conditions: []msfem.Condition{left}})
+	fails(t, errOf(open.NewSolver(ctx, ground)), "built without a Dirichlet condition")
+	fails(t, errOf(walled.NewSolver(ctx, ground, msfem.Neumann("top", one))), "built with a Dirichlet condition")
+	fails(t, errOf(build(m, walled).NewEvolution(ctx)), "built with a Dirichlet condition")
+	fails(t, errOf(msfem.NewEnsemble(lod.Orthogonal{}, msfem.Options{}, one, left).Solve(ctx, m)), "built with a Dirichlet condition")
+	fails(t, errOf(reloaded(lod.Orthogonal{Conditions: []msfem.Condition{msfem.Neumann(mesh.All, nil)}}).NewSolver(ctx, left)), "built without")
+
+	// Without the constants, the error would grow with the level of the data.
+	raised := msfem.Dirichlet(mesh.All, fem.Constant(1000))
+	must(walled.NewSolver(ctx, raised))
+	fails(t, errOf(reloaded(lod.CEM{}).NewSolver(ctx, raised)), "zero Dirichlet data")
+	fails(t, errOf(must(build(m, lod.Minimal{}).NewSolver(ctx, ground)).With(raised)), "zero Dirichlet data")
 }
 
 func TestTinyPartitions(t *testing.T) {
+	skipIfShort(t)
 	for _, size := range [][2]int{{1, 1}, {3, 1}, {1, 4}, {3, 2}} {
 		m := rough(square(size[0], size[1]))
 		conditions := []msfem.Condition{msfem.Dirichlet("left", wavy), msfem.Neumann("top", wavy)}

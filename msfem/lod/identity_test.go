@@ -141,10 +141,8 @@ func TestBoundaryDataAreExact(t *testing.T) {
 
 // Local functions are continuous, hold the constants and conserve what flows.
 func TestLocalSpacesConform(t *testing.T) {
+	skipIfShort(t)
 	for kind, m := range media() {
-		if testing.Short() && kind != "tensor" {
-			continue
-		}
 		conditions := []msfem.Condition{msfem.Dirichlet("left", fem.Constant(1000)), msfem.Neumann("right", wavy)}
 		for name, method := range methods(1, conditions...) {
 			name, space := kind+", "+name, build(m, method)
@@ -175,6 +173,7 @@ func TestWithoutDirichletConditions(t *testing.T) {
 }
 
 func TestBothFormsOfCEMSpanOneGlobalSpace(t *testing.T) {
+	skipIfShort(t)
 	m := rough(square(3, 4))
 	relaxed := solve(m, lod.CEM{Layers: lod.Global}, wavy, ground)
 	constrained := solve(m, lod.CEM{Layers: lod.Global, Constrained: true}, wavy, ground)
@@ -204,6 +203,9 @@ func TestCEMClosedForms(t *testing.T) {
 func TestResultsDependOnNeitherWorkersNorJobs(t *testing.T) {
 	m, conditions := rough(square(4, 3)), []msfem.Condition{msfem.Dirichlet("left", wavy), msfem.Neumann("top", wavy)}
 	for name, method := range methods(1, conditions...) {
+		if testing.Short() && name != "relaxed" {
+			continue
+		}
 		var values [2]float64
 		for i, opts := range []msfem.Options{{Workers: 1}, {Workers: 3, Streaming: true}} {
 			u := must(must(lod.NewSolver(ctx, must(msfem.NewSpace(ctx, m, method, opts)), conditions...)).Solve(wavy))

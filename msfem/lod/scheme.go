@@ -15,8 +15,7 @@ const Global = math.MaxInt
 
 // NewSolver is like [msfem.Space.NewSolver], for a space of this package. It imposes the
 // Dirichlet data that the space was built for at every fine node, not only at the
-// coarse vertices, and fails if the conditions hold a part of the boundary on which the
-// functions are free.
+// coarse vertices.
 func NewSolver(ctx context.Context, space *msfem.Space, conditions ...msfem.Condition) (*msfem.Solver, error) {
 	solver, err := space.NewSolver(ctx, conditions...)
 	if err != nil {
