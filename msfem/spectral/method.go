@@ -54,6 +54,10 @@ type Method struct {
 	// Snapshots seeks the modes among the k-harmonic functions on the patch, as GMsFEM does.
 	// It costs a local solve for each node on the boundary of the patch.
 	Snapshots bool
+	// Conditions, if given, are those that the space will be solved with. The modes of a
+	// Dirichlet vertex then vanish on that boundary. Otherwise they do not, and a solver leaves
+	// them out, so that it cannot follow channels and inclusions within one element of it.
+	Conditions []msfem.Condition
 }
 
 // Build implements [msfem.Method].
@@ -73,6 +77,7 @@ type Basis struct {
 	patches   []msfem.Patch
 	modes     []modes.Modes
 	first     []int32 // the number of the second function of each vertex
+	intent    *msfem.Intent
 }
 
 // Basis solves the local eigenproblems, on so many goroutines or, for 0, on all cores.
@@ -93,7 +98,15 @@ func (m Method) Basis(ctx context.Context, medium *msfem.Medium, workers int) (*
 	if size := float64(p.Len()) * corners * nodes * min(float64(max(m.Count, 1)+m.Extra), corners*nodes); size > msfem.MaxValues {
 		return nil, &linalg.SizeError{Package: "spectral", What: "basis", Unit: "values", Size: size, Limit: msfem.MaxValues, AtLeast: true}
 	}
-	b := &Basis{p, make([][]float64, p.Len()), make([]msfem.Patch, n), make([]modes.Modes, n), make([]int32, n)}
+	b := &Basis{p, make([][]float64, p.Len()), make([]msfem.Patch, n), make([]modes.Modes, n), make([]int32, n), nil}
+	var data *msfem.FineData
+	if len(m.Conditions) > 0 {
+		var err error
+		if data, err = p.FineData(m.Conditions...); err != nil {
+			return nil, err
+		}
+		b.intent = &msfem.Intent{Held: data.Facets}
+	}
 	weight, err := b.collect(ctx, medium, m.Unity, parallel.Workers(workers))
 	if err != nil {
 		return nil, err
@@ -104,8 +117,10 @@ func (m Method) Basis(ctx context.Context, medium *msfem.Medium, workers int) (*
 			return err
 		}
 		pencil, err := assembler.Pencil(medium, b.patches[v], modes.Restrict(b.patches[v], weight))
-		if err == nil {
-			b.modes[v], err = m.lowest(ctx, pencil, b.patches[v])
+		if err == nil && data != nil && data.Held[v] {
+			b.modes[v], err = m.lowestHeld(ctx, pencil, b.patches[v], data.Dirichlet)
+		} else if err == nil {
+			b.modes[v], err = m.lowest(ctx, pencil, b.patches[v].Boundary(), true)
 		}
 		if err != nil {
 			return fmt.Errorf("spectral: the eigenproblem of vertex %d: %w", v, err)
@@ -197,24 +212,61 @@ func plainWeight(m *msfem.Medium, e msfem.Element) ([]float64, error) {
 	return weight, nil
 }
 
-// lowest returns the modes of one patch.
-func (m Method) lowest(ctx context.Context, pencil modes.Pencil, patch msfem.Patch) (modes.Modes, error) {
+// lowest returns the modes of a pencil with the given boundary nodes. If the constant is
+// none of them, it still counts towards their number.
+func (m Method) lowest(ctx context.Context, pencil modes.Pencil, boundary []int, constant bool) (modes.Modes, error) {
 	solve := func(opts modes.Options) (modes.Modes, error) { return pencil.Lowest(ctx, opts) }
 	if m.Snapshots {
-		snapshots, err := harmonicSnapshots(ctx, pencil.Stiffness, patch.Boundary())
+		snapshots, err := harmonicSnapshots(ctx, pencil.Stiffness, boundary)
 		if err != nil {
 			return modes.Modes{}, err
 		}
 		solve = func(opts modes.Options) (modes.Modes, error) { return pencil.LowestIn(snapshots, opts) }
 	}
 	least := max(m.Count, 1) + m.Extra
+	if !constant {
+		least--
+	}
 	if m.Threshold > 0 {
-		found, err := solve(modes.Options{Threshold: m.Threshold, Count: m.Extra, Constant: true})
+		found, err := solve(modes.Options{Threshold: m.Threshold, Count: m.Extra, Constant: constant})
 		if err != nil || len(found.Values) >= least {
 			return found, err
 		}
 	}
-	return solve(modes.Options{Count: least, Constant: true})
+	return solve(modes.Options{Count: least, Constant: constant})
+}
+
+// lowestHeld returns the constant, which carries the Dirichlet value, and the modes that
+// vanish at the Dirichlet nodes of a patch.
+func (m Method) lowestHeld(ctx context.Context, pencil modes.Pencil, patch msfem.Patch, dirichlet map[int]float64) (modes.Modes, error) {
+	nodes := make([]int, patch.NumNodes())
+	if err := patch.FineNodes(nodes); err != nil {
+		return modes.Modes{}, err
+	}
+	var free, boundary []int
+	for i, node := range nodes {
+		if _, held := dirichlet[node]; held {
+			continue
+		}
+		if _, outer := slices.BinarySearch(patch.Boundary(), i); outer {
+			boundary = append(boundary, len(free))
+		}
+		free = append(free, i)
+	}
+	all := modes.Modes{Values: []float64{0}, Vectors: [][]float64{slices.Repeat([]float64{1}, len(nodes))}, Next: math.Inf(1)}
+	if len(free) == 0 || m.Snapshots && len(boundary) == 0 {
+		return all, nil
+	}
+	found, err := m.lowest(ctx, pencil.Submatrix(free), boundary, false)
+	all.Values, all.Next = append(all.Values, found.Values...), found.Next
+	for _, mode := range found.Vectors {
+		psi := make([]float64, len(nodes))
+		for at, i := range free {
+			psi[i] = mode[at]
+		}
+		all.Vectors = append(all.Vectors, psi)
+	}
+	return all, err
 }
 
 // harmonicSnapshots returns as rows the harmonic extensions of the boundary nodes' deltas.
@@ -288,6 +340,6 @@ func (b *Basis) Build(ctx context.Context, job msfem.Job) error {
 				}
 			}
 		}
-		return job.Emit(msfem.Element{Index: e, Trial: f})
+		return job.Emit(msfem.Element{Index: e, Trial: f, Intent: b.intent})
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/chaoscale/chaoscale/fem"
+	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/msfem"
 	"github.com/chaoscale/chaoscale/msfem/spectral"
@@ -83,6 +84,27 @@ func TestBasisStreamsAndIgnoresWorkers(t *testing.T) {
 	if !slices.Equal(solve(streamed), solve(must(msfem.NewSpace(ctx, m, method, msfem.Options{Workers: 1})))) {
 		t.Error("the solutions differ")
 	}
+}
+
+// Inclusions near a Dirichlet boundary need the modes of the vertices on it.
+func TestConditionsKeepTheModesAtTheBoundary(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
+	conditions := []msfem.Condition{msfem.Dirichlet(mesh.All, fem.Constant(3)), msfem.Neumann("top", nil)}
+	m := speckled(square(3, 5, msfem.NoSimplices), 1e6, 1)
+	fine := must(m.SolveFine(ctx, one, conditions...))
+	miss := func(method spectral.Method) float64 {
+		u := must(build(m, method).Solve(ctx, one, conditions...))
+		return energyError(m, 0, must(must(u.Field(ctx)).Continuous()), fine)
+	}
+	for _, snapshots := range []bool{false, true} {
+		untold, told := miss(spectral.Method{Extra: 2, Snapshots: snapshots}), miss(spectral.Method{Extra: 2, Snapshots: snapshots, Conditions: conditions})
+		if !(told < 0.15 && told < untold/3) {
+			t.Errorf("snapshots %t: the error is %g, and %g without the conditions", snapshots, told, untold)
+		}
+	}
+	fails(t, errOf(build(m, spectral.Method{Conditions: conditions}).NewSolver(ctx, ground)), "does not suit")
 }
 
 func TestBadMethods(t *testing.T) {
