@@ -15,6 +15,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/msfem"
 	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
@@ -143,7 +144,7 @@ func (c *Cell) Correct(u0 fem.Scalar, x []float64) (float64, error) {
 		return 0, err
 	}
 	u := u0.Value + chi.Dot(u0.Grad)
-	if math.IsNaN(u) || math.IsInf(u, 0) {
+	if !scalar.IsFinite(u) {
 		return 0, fmt.Errorf("homogenize: the value %g and the gradient %g at %g give %g", u0.Value, u0.Grad, x, u)
 	}
 	return u, nil

@@ -22,7 +22,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/chaoscale/chaoscale/fem"
@@ -141,7 +140,7 @@ func (m *Medium) describe(e int, d *Description) error {
 		for at := range b.k {
 			t := (float64(n*m.steps+at/len(sites)) + 0.5) * m.dt
 			copy(x, sites[at%len(sites)][:])
-			if b.k[at] = d.K(x, t); !(b.k[at] > 0) || math.IsInf(b.k[at], 1) {
+			if b.k[at] = d.K(x, t); !(b.k[at] > 0) || !scalar.IsFinite(b.k[at]) {
 				return fmt.Errorf("nlmc: at time %g: %w", t, &fem.CoefficientError{Cell: el.cells[at%len(sites)], Value: b.k[at]})
 			}
 			b.channel[at] = d.Channel != nil && d.Channel(x, t)

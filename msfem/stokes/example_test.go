@@ -20,15 +20,15 @@ func Example() {
 			log.Fatal(err)
 		}
 	}
-	square, err := mesh.Rectangle(12, 12, 1, 1)
+	square, err := mesh.Rectangle(7, 7, 1, 1)
 	check(err)
-	fluid, _, err := square.Sub(square.CellsWhere(func(x []float64) bool { return math.Mod(12*x[0], 4) < 3 || math.Mod(12*x[1], 4) < 3 }))
+	fluid, _, err := square.Sub(square.CellsWhere(func(x []float64) bool { return math.Mod(7*x[0], 2) < 1 || math.Mod(7*x[1], 2) < 1 }))
 	check(err)
 	fx, fy := func(x []float64) float64 { return 0.5 - x[1] }, func(x []float64) float64 { return x[0] - 0.5 }
 
 	problem, err := stokes.New(fluid)
 	check(err)
-	space, err := stokes.NewSpace(ctx, problem, stokes.Options{Blocks: []int{4, 4}})
+	space, err := stokes.NewSpace(ctx, problem, stokes.Options{Blocks: []int{3, 3}})
 	check(err)
 	flow, err := space.Solve(fx, fy)
 	check(err)
@@ -37,5 +37,5 @@ func Example() {
 	check(err)
 	floats.Sub(flow.Velocity, fine.Velocity)
 	fmt.Printf("%d unknowns, energy error %.2f\n", space.Unknowns(), problem.Energy(flow.Velocity)/problem.Energy(fine.Velocity))
-	// Output: 96 unknowns, energy error 0.10
+	// Output: 54 unknowns, energy error 0.07
 }

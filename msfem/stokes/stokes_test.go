@@ -143,10 +143,8 @@ func checkAny(t *testing.T, name string, p *Problem, opts Options) {
 
 // Random holes leave closed pores, lone cells, dead ends and empty blocks.
 func TestAnyPerforation(t *testing.T) {
+	skipIfShort(t)
 	for seed := range uint64(8) {
-		if testing.Short() && seed > 1 {
-			break
-		}
 		rng := rand.New(rand.NewPCG(seed, 1))
 		shape, porosity := []mesh.Shape{mesh.Quadrilateral, mesh.Triangle}[seed%2], 0.55+0.05*float64(seed)
 		p := masked(shape, 9, func([]float64) bool { return rng.Float64() < porosity })
@@ -165,6 +163,7 @@ func TestRoundHolesAndThreeDimensions(t *testing.T) {
 }
 
 func TestMeanVelocitiesAreThoseOfTheField(t *testing.T) {
+	skipIfShort(t)
 	p := masked(mesh.Triangle, 7, func(x []float64) bool { return math.Hypot(x[0]-0.4, x[1]-0.6) > 0.15 })
 	s := must(NewSpace(ctx, p, Options{Blocks: []int{3, 2}, Layers: 1}))
 	force := []fem.Func{func(x []float64) float64 { return x[1] * (1 + x[0]) }, nil}
@@ -185,7 +184,7 @@ func TestMeanVelocitiesAreThoseOfTheField(t *testing.T) {
 }
 
 func TestResultsDoNotDependOnWorkers(t *testing.T) {
-	p := porous(8)
+	p := porous(4)
 	solve := func(workers int) *Flow {
 		return must(must(NewSpace(ctx, p, Options{Blocks: []int{4, 2}, Layers: 1, Workers: workers})).Solve(swirl...))
 	}

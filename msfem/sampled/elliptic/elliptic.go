@@ -43,8 +43,7 @@ type Problem struct {
 	margin msfem.Margin
 	conditions
 
-	translates bool     // whether congruent patches share their space
-	systems    sync.Map // a func() (*system, error) for each such space
+	systems sync.Map // a func() (*system, error) for each space that patches share
 }
 
 // New returns the problem of a medium.
@@ -59,12 +58,6 @@ func New(ctx context.Context, m *msfem.Medium, opts Options) (*Problem, error) {
 	if _, err := m.Partition().Patch([]int{0}, p.margin); err != nil {
 		return nil, fmt.Errorf("elliptic: the buffer: %w", err)
 	}
-	first, _, err1 := m.Partition().Element(0).Space()
-	again, _, err2 := m.Partition().Element(0).Space()
-	if err := cmp.Or(err1, err2); err != nil {
-		return nil, err
-	}
-	p.translates = first == again
 	if err := p.join(ctx, opts.FluxWeight); err != nil {
 		return nil, err
 	}

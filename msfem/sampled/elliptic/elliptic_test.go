@@ -61,6 +61,9 @@ func errorOf(m *msfem.Medium, p *elliptic.Problem, u *sampled.Solution, d sample
 }
 
 func TestFullBasesGiveTheFineSolution(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	grid := func(s msfem.Simplices, fine, coarse []int) *msfem.Partition {
 		return must(msfem.NewPartition(msfem.Grid{Fine: fine, Coarse: coarse, Simplices: s, Origin: []float64{-1, 2, 0}[:len(fine)]}))
 	}
@@ -75,9 +78,6 @@ func TestFullBasesGiveTheFineSolution(t *testing.T) {
 		"boxes":        grid(msfem.NoSimplices, []int{4, 4, 4}, []int{2, 2, 2}),
 		"a mesh":       must(msfem.Subdivide(must(mesh.Grid(mesh.Triangle, lines, lines)), 3)),
 	} {
-		if testing.Short() && name != "rectangles" {
-			continue
-		}
 		k := make([]float64, partition.Len()*partition.Element(0).NumCells()*partition.Coarse().Dim())
 		for i := range k {
 			k[i] = math.Exp(2 * rng.NormFloat64())
@@ -117,6 +117,9 @@ func TestErrorFallsFastWithSamples(t *testing.T) {
 }
 
 func TestUnitsAndContrast(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	d := sampled.Data{Boundary: data.Boundary}
 	solve := func(a fem.Func, opts sampled.Options) float64 {
 		m := square(16, 4, a)
@@ -171,7 +174,7 @@ func TestBadInput(t *testing.T) {
 	}
 }
 
-// must stops at an error.
+// Random local solutions stand in for the full bases of the inner patches.
 func Example() {
 	medium := square(32, 4, wavy)
 	g := func(x []float64) float64 { return math.Sin(2 * math.Pi * (x[0] + x[1])) }

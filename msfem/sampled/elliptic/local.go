@@ -55,7 +55,7 @@ func (p *Problem) assemble(patch msfem.Patch) (s *solver, k []float64, err error
 		return nil, nil, err
 	}
 	build := sync.OnceValues(func() (*system, error) { return newSystem(space, p.medium.Anisotropy(), patch.Boundary()) })
-	if p.translates {
+	if patch.SharesSpace() {
 		shared, _ := p.systems.LoadOrStore(space, build)
 		build = shared.(func() (*system, error))
 	}
