@@ -104,10 +104,13 @@ func TestCorrectionInTimeTendsToTheSteadyOne(t *testing.T) {
 		steady := must(c.Solve(solve(model, one, ground).Vertices(), must(c.Load(one))))
 		state := make([]float64, len(steady))
 		stepper := must(c.Stepper(must(model.Transient(source, ground.FEM()).Theta(1)), source))
-		if err := ode.Integrate(ctx, stepper, state, 0, 5, 25, nil); err != nil {
-			t.Fatal(err)
+		for _, end := range []float64{5, 1e13} {
+			clear(state)
+			if err := ode.Integrate(ctx, stepper, state, 0, end, 25, nil); err != nil {
+				t.Fatal(err)
+			}
+			near(t, "the final state", state, steady, 1e-12)
 		}
-		near(t, "the final state", state, steady, 1e-12)
 	}
 }
 

@@ -2,6 +2,7 @@ package harmonic
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -60,7 +61,9 @@ func (s *stepper) Step(state []float64, t, dt float64) error {
 		rise[i] = dt * (rise[i] - before[i])
 		before[i] = dt*before[i] - floats.Dot(c.mass[i], s.change)
 	}
-	s.prepare(dt)
+	if err := s.prepare(dt); err != nil {
+		return err
+	}
 	all := slices.Concat(factors, before, rise)
 	for i := range factors {
 		factors[i] = floats.Dot(s.propagator.RawRowView(i), all)
@@ -81,17 +84,33 @@ func (s *stepper) force(u0 []float64, t float64) ([]float64, error) {
 	return s.correction.residual(load, u0), nil
 }
 
-// prepare finds the exponential of the system c' = -dt·Bc + p, p' = q, q' = 0.
-func (s *stepper) prepare(dt float64) {
+// prepare finds the rows for c in the exponential of the system c' = Zc + p, p' = q,
+// q' = 0, with Z = -dt·B. They are exp Z, φ₁ = Z⁻¹(exp Z - I) and φ₂ = Z⁻¹(φ₁ - I).
+func (s *stepper) prepare(dt float64) error {
 	if dt == s.dt {
-		return
+		return nil
 	}
 	r := len(s.correction.w)
 	generator := mat.NewDense(3*r, 3*r, nil)
-	generator.Slice(0, r, 0, r).(*mat.Dense).Scale(-dt, s.correction.own())
+	z := generator.Slice(0, r, 0, r).(*mat.Dense)
+	z.Scale(-dt, s.correction.own())
 	for i := range 2 * r {
 		generator.Set(i, r+i, 1)
 	}
 	s.propagator.Exp(generator)
+	s.dt = 0
+	// Squaring leaves errors of 2⁻⁵²‖Z‖ in φ₁ and φ₂. In a long step their formulas do not cancel.
+	if mat.Norm(s.propagator.Slice(0, r, 0, r), 1) < 0.5 {
+		for k := r; k < 3*r; k += r {
+			rest := mat.DenseCopyOf(s.propagator.Slice(0, r, k-r, k))
+			for i := range r {
+				rest.Set(i, i, rest.At(i, i)-1)
+			}
+			if err := s.propagator.Slice(0, r, k, k+r).(*mat.Dense).Solve(z, rest); err != nil {
+				return fmt.Errorf("harmonic: the correction: %w", err)
+			}
+		}
+	}
 	s.dt = dt
+	return nil
 }
