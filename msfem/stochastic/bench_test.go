@@ -25,8 +25,6 @@ func force(x []float64) float64 {
 	return math.Sin(2.3*math.Pi*x[0]+0.2) * math.Cos(1.5*math.Pi*x[1]-0.3)
 }
 
-var benchOptions = stochastic.MinimalOptions{Layers: 4, Tolerance: 1e-4}
-
 // BenchmarkQuery compares queries with the fine Galerkin solve, for h = 1/128 and H = 1/16.
 // Those of Minimal first build a basis of about 1 GB.
 func BenchmarkQuery(b *testing.B) {
@@ -58,7 +56,9 @@ func BenchmarkQuery(b *testing.B) {
 			})
 		}
 	}
-	run("Minimal", func() *stochastic.Space { return must(stochastic.NewMinimal(ctx, d, benchOptions)).Space })
+	run("Minimal", func() *stochastic.Space {
+		return must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: 4, Layers: 4, Tolerance: 1e-4})).Space
+	})
 	run("POD", func() *stochastic.Space { return must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{})).Space })
 }
 
@@ -67,7 +67,7 @@ func BenchmarkOffline(b *testing.B) {
 	d := threeWaves(8)
 	b.Run("Minimal", func(b *testing.B) {
 		for b.Loop() {
-			must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: 3, Tolerance: 1e-4}))
+			must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: 4, Layers: 3, Tolerance: 1e-4}))
 		}
 	})
 	b.Run("POD", func(b *testing.B) {

@@ -134,7 +134,8 @@ func Adapt(ctx context.Context, d *Diffusion, family []fem.Func, tolerance float
 	}
 	limit := cmp.Or(opts.Minimal.Polynomials, d.basis.Len())
 	for degree := 0; ; degree++ {
-		opts.Minimal.Polynomials = min(upToDegree(d.basis.Set(), degree), limit)
+		_, end := d.basis.Set().DegreeRange(degree)
+		opts.Minimal.Polynomials = min(end, limit)
 		m, err := NewMinimal(ctx, d, opts.Minimal)
 		if err != nil {
 			return nil, Estimate{}, err

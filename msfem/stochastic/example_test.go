@@ -48,6 +48,6 @@ func Example() {
 	middle := fine.Len() / 2
 	fmt.Printf("fine Galerkin: %.4f ± %.4f\n", exact.Mean()[middle], exact.StdDev()[middle])
 	// Output:
-	// 18 unknowns: 0.0508 ± 0.0095
+	// 9 unknowns: 0.0508 ± 0.0095
 	// fine Galerkin: 0.0518 ± 0.0097
 }

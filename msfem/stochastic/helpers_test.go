@@ -114,6 +114,18 @@ func problems() map[string]stochastic.Problem {
 	}
 }
 
+// fewSamples returns six inputs within the ranges of the variables.
+func fewSamples(b *chaos.Basis) quadrature.Rule {
+	rule, rng := quadrature.Rule{Dim: b.Dim()}, rand.New(rand.NewPCG(5, 6))
+	for range 6 {
+		rule.Weights = append(rule.Weights, 1)
+		for _, law := range b.Laws() {
+			rule.Nodes = append(rule.Nodes, law.(quadrature.Distribution).Quantile(rng.Float64()))
+		}
+	}
+	return rule
+}
+
 func diffusion(p stochastic.Problem) *stochastic.Diffusion { return must(stochastic.New(ctx, p)) }
 
 func expand(u *stochastic.Solution, err error) *chaos.Expansion {

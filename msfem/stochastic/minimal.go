@@ -16,7 +16,8 @@ import (
 // MinimalOptions adjusts [NewMinimal].
 type MinimalOptions struct {
 	// Polynomials is how many of the first polynomials of the basis are measured, and so
-	// the number of functions for each vertex. The default is those of degree 0 and 1.
+	// the number of functions for each vertex. The default is 1, since more add little
+	// unless the source is random.
 	Polynomials int
 	// Layers is how many elements a patch reaches from its vertex, or [lod.Global]. The
 	// default is ⌈1½log₂n⌉ for n elements along the domain.
@@ -163,14 +164,8 @@ func (o MinimalOptions) withDefaults(d *Diffusion) (MinimalOptions, error) {
 	coarse := d.partition.Coarse()
 	along := math.Pow(float64(coarse.NumVertices()), 1/float64(coarse.Dim())) - 1
 	o.Layers = cmp.Or(o.Layers, max(2, int(math.Ceil(1.5*math.Log2(along)-1e-9))))
-	o.Polynomials, o.Tolerance = cmp.Or(o.Polynomials, upToDegree(d.basis.Set(), 1)), cmp.Or(o.Tolerance, 1e-6)
+	o.Polynomials, o.Tolerance = cmp.Or(o.Polynomials, 1), cmp.Or(o.Tolerance, 1e-6)
 	return o, nil
-}
-
-// upToDegree returns the number of members of at most a total degree.
-func upToDegree(set *chaos.IndexSet, degree int) int {
-	_, end := set.DegreeRange(min(degree, set.MaxDegree()))
-	return end
 }
 
 func newBuilder(ctx context.Context, d *Diffusion, opts MinimalOptions) (b *builder, err error) {

@@ -117,7 +117,7 @@ func TestWithoutRandomnessTheFunctionsAreDeterministicOnes(t *testing.T) {
 	clear(p.Modes[0])
 	clear(p.Modes[1])
 	for _, kind := range []lod.Moments{lod.Mass, lod.Delta} {
-		m := must(stochastic.NewMinimal(ctx, diffusion(p), stochastic.MinimalOptions{Layers: 2, Moments: kind}))
+		m := must(stochastic.NewMinimal(ctx, diffusion(p), stochastic.MinimalOptions{Polynomials: 3, Layers: 2, Moments: kind}))
 		deterministic := columns(mediumAt(p, []float64{0, 0}), lod.Minimal{Layers: 2, Moments: kind})
 		for _, v := range freeVertices(p) {
 			for k, f := range m.Functions(v) {
@@ -149,7 +149,7 @@ func TestVerticesHaveTheirOwnSets(t *testing.T) {
 			t.Errorf("vertex %d has the caps %v, want %v", v, caps(v), want)
 		}
 	}
-	m := must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: lod.Global, Caps: caps}))
+	m := must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: 3, Layers: lod.Global, Caps: caps}))
 	corner := m.Functions(7)
 	if energy := corner[0].EnergyByVariable(nil); len(corner) != 2 || !(energy[0] > 0) || energy[1] != 0 {
 		t.Errorf("the corner has %d functions, and the energies %v by variable", len(corner), energy)

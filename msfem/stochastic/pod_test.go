@@ -3,7 +3,6 @@ package stochastic_test
 import (
 	"fmt"
 	"math"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -92,7 +91,7 @@ func TestPODSolutionIsAProjectionThatModesImprove(t *testing.T) {
 		d, k, last := diffusion(p), wholeOperator(p), 1.0
 		exact := must(d.Fine().Solve(ctx, wavy))
 		for _, modes := range []int{stochastic.NoModes, 2} {
-			s := must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: modes, Solver: galerkin.Options{Direct: modes > 0, Tolerance: 1e-12}}))
+			s := must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: modes, Samples: fewSamples(p.Basis), Solver: galerkin.Options{Direct: modes > 0, Tolerance: 1e-12}}))
 			u, force := expand(s.Solve(ctx, wavy)), apply(k, exact.Data())
 			reduced := apply(k, u.Data())
 			var got, want []float64
@@ -137,19 +136,26 @@ func TestANewSampleIsAsGoodAsItsOwnBasis(t *testing.T) {
 
 // With two cells along each side of an element, dozens of functions stand on 25 nodes.
 func TestDependentFunctionsAreDroppedAndCounted(t *testing.T) {
-	p := rough(square(3, 2), 3, 1)
+	p := rough(square(3, 2), 5, 1)
 	d := diffusion(p)
 	s := must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 12}))
 	total := 0
 	for _, v := range freeVertices(p) {
 		total += len(s.Functions(v))
 	}
-	if kept := s.Unknowns() / 4; s.Dropped() == 0 || kept > 25 || kept+s.Dropped() != total {
+	if kept := s.Unknowns() / 6; s.Dropped() == 0 || kept > 25 || kept+s.Dropped() != total {
 		t.Errorf("of %d functions %d are kept and %d dropped", total, kept, s.Dropped())
 	}
-	fewer := must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 1}))
-	below(t, "the error", energyError(d, s.Space, wavy), energyError(d, fewer.Space, wavy))
-	if u := must(must(s.Sample(ctx, []float64{0.1, 0.5, 0.9})).Solve(ctx, wavy)); !(slices.Max(u) > 0) {
-		t.Error("a sample has no solution")
+	below(t, "the error, as the functions span the fine space", energyError(d, s.Space, wavy), 1e-7)
+}
+
+// The one vertex has more modes than there are nodes.
+func TestASampleDropsDependentModes(t *testing.T) {
+	p := rough(square(2, 2), 3, 1)
+	s := must(stochastic.NewPOD(ctx, diffusion(p), stochastic.PODOptions{Modes: 12}))
+	if count := len(s.Functions(4)); count <= 10 {
+		t.Fatalf("%d functions on 9 nodes prove nothing", count)
 	}
+	x := []float64{0.3, 0.5, 0.6}
+	agree(t, "the function", must(s.Sample(ctx, x)).Function(4), columns(mediumAt(p, x), msfem.Oversampled{Margin: 0.5})(4), 0.05)
 }

@@ -1,18 +1,18 @@
 package stochastic
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/chaoscale/chaoscale/chaos/galerkin"
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/linalg/dense"
+	"github.com/chaoscale/chaoscale/linalg/lowrank"
 )
 
 // A Sample is the multiscale finite element method for one input, with the functions
@@ -41,7 +41,7 @@ func (p *POD) Sample(ctx context.Context, x []float64) (*Sample, error) {
 	var rows, cols []int
 	var values []float64
 	for i, g := range p.functions.groups {
-		c, err := localFactors(k, g, p.modes[i].fluxes, z)
+		c, err := localFactors(ctx, k, g, p.modes[i].fluxes, z)
 		if err != nil {
 			return nil, fmt.Errorf("stochastic: the local problem of vertex %d: %w", g.vertex, err)
 		}
@@ -62,26 +62,42 @@ func (p *POD) Sample(ctx context.Context, x []float64) (*Sample, error) {
 	return s, nil
 }
 
-// localFactors returns 1, c₁, c₂, … for a group, given the matrix of all functions.
-func localFactors(k *linalg.CSR, g *group, fluxes, z []float64) ([]float64, error) {
-	c, m := make([]float64, g.count), g.count-1
-	if c[0] = 1; m == 0 {
+// localFactors returns 1, c₁, c₂, … for a group, given the matrix of all functions and the
+// standardised variables z. Modes that depend on others get the factor 0.
+func localFactors(ctx context.Context, k *linalg.CSR, g *group, fluxes, z []float64) ([]float64, error) {
+	c, modes := make([]float64, g.count), make([]int, g.count-1)
+	if c[0] = 1; len(modes) == 0 {
 		return c, nil
 	}
-	a := mat.NewSymDense(m, nil)
-	for i := range m {
-		c[i+1] = scalar.Dot(fluxes[i*len(z):][:len(z)], z) - k.At(g.first+1+i, g.first)
-		for j := range i + 1 {
-			a.SetSym(i, j, k.At(g.first+1+i, g.first+1+j))
+	for i := range modes {
+		modes[i] = g.first + 1 + i
+	}
+	a := k.Submatrix(modes, modes)
+	factor, err := dense.FactorCholesky(a)
+	if err != nil {
+		kept, failure := lowrank.Independent(ctx, a, lowrank.IndependentOptions{Tolerance: dependence})
+		if failure == nil && len(kept) > 0 {
+			factor, err = dense.FactorCholesky(a.Submatrix(kept, kept))
+			for at, i := range kept {
+				modes[at] = g.first + 1 + i
+			}
+			modes = modes[:len(kept)]
 		}
 	}
-	factor, err := dense.FactorCholesky(a)
 	if pivot, ok := errors.AsType[*linalg.PivotError](err); ok {
-		return nil, &galerkin.IndefiniteError{Unknown: g.first + 1 + pivot.Row, Err: err}
+		return nil, cmp.Or[error](ctx.Err(), &galerkin.IndefiniteError{Unknown: modes[pivot.Row], Err: err})
 	} else if err != nil {
 		return nil, err
 	}
-	return c, factor.SolveVec(c[1:], c[1:])
+	load := make([]float64, len(modes))
+	for at, i := range modes {
+		load[at] = scalar.Dot(fluxes[(i-g.first-1)*len(z):][:len(z)], z) - k.At(i, g.first)
+	}
+	err = factor.SolveVec(load, load)
+	for at, i := range modes {
+		c[i-g.first] = load[at]
+	}
+	return c, err
 }
 
 // Function returns the function of a coarse vertex at the fine nodes, or nil if the

@@ -31,7 +31,7 @@ func savedProblem() stochastic.Problem {
 
 func savedSpaces() (*stochastic.Minimal, *stochastic.POD) {
 	d := diffusion(savedProblem())
-	return must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: 1, Tolerance: 1e-11})),
+	return must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: 3, Layers: 1, Tolerance: 1e-11})),
 		must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 2, Solver: tight}))
 }
 

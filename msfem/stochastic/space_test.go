@@ -23,7 +23,7 @@ import (
 func bothSpaces(d *stochastic.Diffusion) []*stochastic.Space {
 	return []*stochastic.Space{
 		must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: 2, Polynomials: 2})).Space,
-		must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 1, Solver: tight})).Space,
+		must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 1, Solver: tight, Samples: fewSamples(d.Fine().Problem().Basis)})).Space,
 	}
 }
 
@@ -78,8 +78,8 @@ func TestResultsDoNotDependOnWorkersOrUnits(t *testing.T) {
 		count := func(done, _ int) { calls = max(calls, done) }
 		file := slices.Concat(
 			written(must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: 2, Workers: workers, Progress: count})).Write),
-			written(must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: lod.Global, Workers: workers})).Write),
-			written(must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 1, Workers: workers})).Write))
+			written(must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: 3, Layers: lod.Global, Workers: workers})).Write),
+			written(must(stochastic.NewPOD(ctx, d, stochastic.PODOptions{Modes: 1, Samples: fewSamples(p.Basis), Workers: workers})).Write))
 		if calls != 9 {
 			t.Errorf("progress reached %d of 9 vertices", calls)
 		}
@@ -101,7 +101,7 @@ func TestResultsDoNotDependOnWorkersOrUnits(t *testing.T) {
 
 func TestACoefficientThatIsNotPositiveIsRefused(t *testing.T) {
 	p := rough(square(2, 3), 2, 1)
-	pod := must(stochastic.NewPOD(ctx, diffusion(p), stochastic.PODOptions{}))
+	pod := must(stochastic.NewPOD(ctx, diffusion(p), stochastic.PODOptions{Samples: fewSamples(p.Basis)}))
 	failsAs[*galerkin.PositivityError](t, errOf(pod.Sample(ctx, []float64{-3, 0})), "for the sample [-3 0]")
 	p.Basis = must(chaos.NewBasis(p.Basis.Set(), quadrature.Normal{StdDev: 0.06}))
 	far := quadrature.Rule{Dim: 2, Nodes: []float64{0, 0, -1, -1}, Weights: []float64{1, 1}}
