@@ -24,6 +24,7 @@ func BenchmarkSpaces(b *testing.B) {
 	of := func(method msfem.Method) solve {
 		return func(r *report, ctx context.Context) error { return r.solve(ctx, method) }
 	}
+	walls := []msfem.Condition{boundary}
 	spaces := []struct {
 		name, flags string
 		solve       solve
@@ -37,11 +38,11 @@ func BenchmarkSpaces(b *testing.B) {
 		{"lod", "", of(lod.Orthogonal{})},
 		{"minimal", "", of(lod.Minimal{})},
 		{"cem", "", of(lod.CEM{})},
-		{"spectral", "", of(spectral.Method{})},
-		{"spectral+4", "", of(spectral.Method{Extra: 4})},
+		{"spectral", "", of(spectral.Method{Conditions: walls})},
+		{"spectral+4", "", of(spectral.Method{Conditions: walls, Extra: 4})},
 		{"wavelets", "", of(edge.Wavelets{Level: 1})},
 		{"sampled", "", (*report).fitSamples},
-		{"enriched", "-tol 0.01", of(spectral.Method{})},
+		{"enriched", "-tol 0.01", of(spectral.Method{Conditions: walls})},
 	}
 	for _, layer := range []int{1, 85} {
 		for _, s := range spaces {

@@ -34,7 +34,7 @@ var bases = map[string]func(j *job) msfem.Method{
 	"oscillatory": func(*job) msfem.Method { return msfem.Conforming{Edges: msfem.Oscillatory} },
 	"oversampled": func(j *job) msfem.Method { return msfem.Oversampled{Margin: j.margin} },
 	"petrov":      func(j *job) msfem.Method { return msfem.PetrovGalerkin(msfem.Oversampled{Margin: j.margin}) },
-	"spectral":    func(*job) msfem.Method { return spectral.Method{} },
+	"spectral":    func(*job) msfem.Method { return spectral.Method{Conditions: []msfem.Condition{boundary}} },
 	"lod":         func(j *job) msfem.Method { return lod.Orthogonal{Layers: j.layers} },
 	"cem":         func(j *job) msfem.Method { return lod.CEM{Layers: j.layers} },
 	"harmonic":    func(*job) msfem.Method { return harmonic.Method{} },
