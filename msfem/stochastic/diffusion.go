@@ -14,6 +14,7 @@ import (
 	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/msfem"
+	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
 
 // A Problem describes a [Diffusion].
@@ -52,6 +53,7 @@ type Diffusion struct {
 	laplacian func() (*linalg.CSR, error)
 
 	nodes    [][]int   // the fine nodes of each element
+	volumes  []float64 // of the fine cells
 	sharers  []int     // the number of elements at each fine node
 	held     []bool    // of each fine node, by a Dirichlet condition
 	data     []float64 // the Dirichlet value or the inflow at each fine node
@@ -116,6 +118,10 @@ func (d *Diffusion) setMesh(conditions []msfem.Condition) (err error) {
 		for at, inflow := range given.Inflow[e] {
 			d.data[d.nodes[e][element.Boundary()[at]]] += inflow
 		}
+	}
+	for c := range d.space.Mesh().NumCells() {
+		frame := local.FrameOf(d.space.Mesh(), c)
+		d.volumes = append(d.volumes, frame.Volume())
 	}
 	for i, value := range given.Dirichlet {
 		d.held[i], d.data[i] = true, value
@@ -230,6 +236,39 @@ func (d *Diffusion) realize(x []float64) (z, k []float64, err error) {
 		err = fmt.Errorf("for the sample %.4g: %w", x, &galerkin.PositivityError{Site: bad.Cell, X: place, Value: bad.Value})
 	}
 	return z, k, err
+}
+
+// load returns ∫fφ for each fine function φ. It is [fem.Load] for cells that are affine and
+// of degree 1, where the general assembler would take most of the time of a query.
+func (d *Diffusion) load(f fem.Func) ([]float64, error) {
+	m, b := d.space.Mesh(), make([]float64, d.space.Len())
+	if f == nil {
+		return b, nil
+	}
+	dim, corners := m.Dim(), m.Shape().NumCorners()
+	rule, x := local.Rule(dim, local.IsSimplex(m.Shape())), make([]float64, dim)
+	vertices, coordinates := make([]int32, corners), make([]float64, corners*dim)
+	for c, volume := range d.volumes {
+		m.CopyCell(vertices, coordinates, c)
+		for hats := range slices.Chunk(rule, corners) {
+			for axis := range x {
+				sum := 0.0
+				for corner, hat := range hats {
+					sum += hat * coordinates[corner*dim+axis]
+				}
+				x[axis] = sum
+			}
+			value := f(x)
+			if !scalar.IsFinite(value) {
+				return nil, fmt.Errorf("the source is %g at %.6g", value, x)
+			}
+			value *= volume / float64(corners)
+			for corner, i := range vertices {
+				b[i] += value * hats[corner]
+			}
+		}
+	}
+	return b, nil
 }
 
 // hats returns the matrix whose columns are the coarse hats at the fine nodes.

@@ -105,12 +105,13 @@ func problems() map[string]stochastic.Problem {
 		*term = entries
 	}
 	return map[string]stochastic.Problem{
-		"line":      rough(grid(msfem.Grid{Fine: []int{30}, Coarse: []int{6}}), 5, 2),
-		"triangles": rough(must(msfem.Subdivide(bent, 4)), 2, 1),
-		"cut boxes": rough(grid(msfem.Grid{Fine: []int{12, 6}, Coarse: []int{4, 2}, Size: []float64{3, 1}, Simplices: msfem.FineSimplices}), 1, 2),
-		"cube":      rough(grid(msfem.Grid{Fine: []int{9, 4, 4}, Coarse: []int{3, 2, 2}}), 1, 1),
-		"driven":    driven,
-		"tensor":    tensor,
+		"line":       rough(grid(msfem.Grid{Fine: []int{30}, Coarse: []int{6}}), 5, 2),
+		"triangles":  rough(must(msfem.Subdivide(bent, 4)), 2, 1),
+		"cut boxes":  rough(grid(msfem.Grid{Fine: []int{12, 6}, Coarse: []int{4, 2}, Size: []float64{3, 1}, Simplices: msfem.FineSimplices}), 1, 2),
+		"cube":       rough(grid(msfem.Grid{Fine: []int{9, 4, 4}, Coarse: []int{3, 2, 2}}), 1, 1),
+		"tetrahedra": rough(grid(msfem.Grid{Fine: []int{4, 4, 4}, Coarse: []int{2, 2, 2}, Simplices: msfem.AllSimplices}), 1, 1),
+		"driven":     driven,
+		"tensor":     tensor,
 	}
 }
 

@@ -104,13 +104,6 @@ func (s *Space) Solve(ctx context.Context, f fem.Func) (*Solution, error) {
 	return s.SolveLoads(ctx, [][]float64{load})
 }
 
-func (d *Diffusion) load(f fem.Func) ([]float64, error) {
-	if f == nil {
-		return make([]float64, d.space.Len()), nil
-	}
-	return fem.Load(d.space, func(v *fem.Scalar, p *fem.Point) float64 { return f(p.X) * v.Value })
-}
-
 // SolveLoads is like Solve for the source Σ fₖ·ψₖ, where ψₖ is polynomial k of the basis
 // and loads[k][i] = ∫fₖ·φᵢ for the fine functions φᵢ. The list may be shorter than the
 // basis, and a nil load is zero. A [Minimal] must measure every ψₖ that has a load.
