@@ -76,7 +76,7 @@ func (r rveTrial) meanSquareError(opts mlmc.Options) float64 {
 		own.Seed, own.Workers = uint64(int(opts.Method)*r.repeats+i), 1
 		result, err := r.h.Estimate(r.ctx, r.q, own)
 		if err == nil {
-			squares[i] = math.Pow(result.Estimate-r.exact, 2)
+			squares[i] = (result.Estimate - r.exact) * (result.Estimate - r.exact)
 		}
 		return err
 	}))

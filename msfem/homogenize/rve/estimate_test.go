@@ -51,7 +51,7 @@ func closedForm(dim int, sizes []float64, draw func(rng *rand.Rand) func(level i
 
 // Layers normal to the last axis, whose permeability is 1 + x₀ or 3 times that, at random.
 func TestLayersInEveryDimension(t *testing.T) {
-	for dim := 1; dim <= 3; dim++ {
+	for dim := 1; dim <= 3 && (dim == 1 || !testing.Short()); dim++ {
 		medium := rve.FromFunc(func(rng *rand.Rand) func(x, y []float64) float64 {
 			bits := rng.Uint64()
 			return func(x, y []float64) float64 { return (1 + x[0]) * float64(1+2*(bits>>int(y[dim-1])&1)) }
@@ -101,6 +101,9 @@ func TestSampledVolumesAreCutFromOneField(t *testing.T) {
 
 // On a line 1/k* is the mean of 1/k, so its expectation is exp(σ²/2) on any volume and mesh.
 func TestLevelsThatRefineTheCells(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	h := must(rve.Upscale(lognormal(t.Context(), 0.5, 0.1), upscale.Periodic, cube(1, 4, 1), cube(1, 16, 2), cube(1, 64, 4)))
 	resistance := rve.Quantity{Of: func(dst []float64, k []fem.Tensor) { dst[0] = 1 / k[0][0][0] }}
 	opts := mlmc.Options{Levels: 3, Tolerance: 0.03, Workers: 1}
