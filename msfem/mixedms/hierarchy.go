@@ -10,6 +10,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem/reservoir"
 	"github.com/chaoscale/chaoscale/mlmc"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A Hierarchy is a flood of random rock whose pressure step takes ever larger
@@ -59,10 +60,7 @@ func (h Hierarchy) Model() (mlmc.Model, error) {
 		return mlmc.Model{}, errors.New("mixedms: a hierarchy needs a way to draw the rock, and a reservoir on the grid of its bases")
 	}
 	h.Levels = slices.Clone(h.Levels)
-	weights, volume := make([]float64, len(m.blockOf)), 1.0
-	for _, line := range m.grid.GridLines() {
-		volume *= extent(line)
-	}
+	weights, volume := make([]float64, len(m.blockOf)), cellflow.Volume(m.grid)
 	for c := range weights {
 		weights[c] = m.faces.Volume(c) / volume
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/linalg"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A Method chooses the traces of a basis.
@@ -268,15 +269,15 @@ func (Homogenized) Traces(ctx context.Context, m *Medium) ([][][]float64, error)
 				k[i] = max(v, sealedShare*least)
 			}
 		}
-		cell, err := SolveCell(ctx, grid, k, m.fine)
+		period, err := cellflow.SolvePeriod(ctx, grid, k, m.fine)
 		if err != nil {
 			return nil, err
 		}
 		traces := make([][]float64, len(size))
 		for _, face := range e.faces {
 			c, sign := inside(m.faces.Links()[face])
-			own := cell.faces.Face(mesh.Facet{Cell: w.place(position(size, c)), Side: 2*m.faces.Axis(face) + int(1+sign)/2})
-			for j, s := range cell.flows {
+			own := period.Faces.Face(mesh.Facet{Cell: w.place(position(size, c)), Side: 2*m.faces.Axis(face) + int(1+sign)/2})
+			for j, s := range period.Flows {
 				traces[j] = append(traces[j], s.Flux[own])
 			}
 		}

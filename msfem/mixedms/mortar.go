@@ -13,6 +13,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/linalg"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A Mortar is the multiscale mortar method. Its unknown is the pressure between the
@@ -115,9 +116,9 @@ const mortarName = "mortar "
 func (p *part) prepare(ctx context.Context, s Subdomain, shared []int, opts mixed.Options, conditions []mixed.Condition) error {
 	grid, conditions, between := s.Grid, slices.Clone(conditions), 0
 	for _, side := range shared { // under a new name, as the old one may have a condition
-		name, line := mortarName+sideName(grid.Dim(), side), grid.GridLines()[side/2]
+		name, line := mortarName+cellflow.SideName(grid.Dim(), side), grid.GridLines()[side/2]
 		onSide := func(x []float64) bool {
-			return math.Abs(x[side/2]-line[side%2*(len(line)-1)]) <= coincident*extent(line)
+			return math.Abs(x[side/2]-line[side%2*(len(line)-1)]) <= coincident*cellflow.Extent(line)
 		}
 		var err error
 		if grid, err = grid.WithBoundaryWhere(name, onSide); err != nil {

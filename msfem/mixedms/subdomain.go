@@ -10,6 +10,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A Subdomain is a box with a grid of its own, for a [Mortar].
@@ -67,7 +68,7 @@ func matchSides(subdomains []Subdomain) (joints []*joint, err error) {
 	start := func(i, d int) float64 { return subdomains[i].Grid.GridLines()[d][0] }
 	for d := range counts {
 		n := 1
-		for n*stride < len(subdomains) && start(n*stride, d)-start((n-1)*stride, d) > extent(subdomains[(n-1)*stride].Grid.GridLines()[d])/2 {
+		for n*stride < len(subdomains) && start(n*stride, d)-start((n-1)*stride, d) > cellflow.Extent(subdomains[(n-1)*stride].Grid.GridLines()[d])/2 {
 			n++
 		}
 		counts[d], stride = n, stride*n
@@ -95,7 +96,7 @@ func matchSides(subdomains []Subdomain) (joints []*joint, err error) {
 func (j *joint) overlay() bool {
 	for d, a := range j.sides[0].Grid.GridLines() {
 		b := j.sides[1].Grid.GridLines()[d]
-		near := func(x, y float64) bool { return math.Abs(x-y) <= coincident*extent(a) }
+		near := func(x, y float64) bool { return math.Abs(x-y) <= coincident*cellflow.Extent(a) }
 		if d == j.axis && !near(a[len(a)-1], b[0]) || d != j.axis && !(near(a[0], b[0]) && near(a[len(a)-1], b[len(b)-1])) {
 			return false
 		}
@@ -166,17 +167,17 @@ func (Homogenized) pressures(ctx context.Context, j *joint, opts mixed.Options) 
 		}
 		k = append(k, j.sides[end].Permeability[j.parent(end, at)*width:][:width]...)
 	}
-	cell, err := SolveCell(ctx, grid, k, opts)
+	period, err := cellflow.SolvePeriod(ctx, grid, k, opts)
 	if err != nil {
 		return nil, err
 	}
 	functions := [][]float64{slices.Repeat([]float64{1}, len(j.tiles))}
-	for d, s := range cell.flows {
+	for d, pressure := range period.FacePressure {
 		f := make([]float64, len(j.tiles))
 		for i, c := range j.after {
-			f[i] = s.FacePressure[cell.faces.Face(mesh.Facet{Cell: c, Side: 2 * j.axis})]
+			f[i] = pressure[period.Faces.Face(mesh.Facet{Cell: c, Side: 2 * j.axis})]
 		}
-		floats.Scale(1/extent(j.lines[d]), f)
+		floats.Scale(1/cellflow.Extent(j.lines[d]), f)
 		functions = append(functions, f)
 	}
 	return functions, nil

@@ -10,7 +10,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
-	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A Condition is the boundary condition of the cell problems div(k∇χⱼ) = 0.
@@ -37,57 +37,18 @@ type Effective struct {
 // A Cell solves the cell problems of a block for one permeability after another. It
 // is safe for concurrent use, and all calls share one analysis.
 type Cell struct {
-	grid      *mesh.Mesh
-	faces     *mixed.Faces
-	condition Condition
-	network   *mixed.Network
-	twin      [][2]int    // the low and high faces that a periodic link joins; it is the high one's
-	drives    [][]float64 // for each axis
-	pool      parallel.Pool[cellWork]
-}
-
-type cellWork struct {
-	solver                                  *mixed.NetworkSolver
-	transmissibility, conductance, pressure []float64
-	flux                                    [][]float64 // -k∇χⱼ for each axis
+	grid    *mesh.Mesh
+	faces   *mixed.Faces
+	problem *cellflow.Problem
 }
 
 // NewCell returns the cell problems on a grid of intervals, rectangles or boxes.
 func NewCell(grid *mesh.Mesh, condition Condition) (*Cell, error) {
-	if condition < ClosedSides || condition > Periodic {
-		return nil, fmt.Errorf("upscale: there is no condition %d", condition)
-	}
-	faces, err := mixed.NewFaces(grid)
+	problem, err := cellflow.New(grid, cellflow.Condition(condition)) // the two lists are in one order
 	if err != nil {
 		return nil, fmt.Errorf("upscale: %w", err)
 	}
-	c := &Cell{grid: grid, faces: faces, condition: condition}
-	links, lines, all := slices.Clone(faces.Links()), grid.GridLines(), wholeBox(grid)
-	for range lines {
-		c.drives = append(c.drives, make([]float64, len(links)))
-	}
-	outline, _ := grid.Boundary(mesh.All)
-	for _, f := range outline {
-		face, axis, at := faces.Face(f), f.Side/2, all.position(f.Cell)
-		if condition == Periodic {
-			if f.Side%2 == 1 {
-				at[axis] = 0
-				low := faces.Face(mesh.Facet{Cell: all.index(at), Side: f.Side - 1})
-				links[face].To, c.twin = all.index(at), append(c.twin, [2]int{low, face})
-				c.drives[axis][face] = lines[axis][0] - lines[axis][len(lines[axis])-1]
-			}
-			continue
-		}
-		for j, line := range lines {
-			x := (line[at[j]] + line[at[j]+1]) / 2
-			if j == axis {
-				x = line[at[j]+f.Side%2]
-			}
-			c.drives[j][face] = float64(1-2*(f.Side%2)) * (x - line[0])
-		}
-	}
-	c.network, err = mixed.NewNetwork(grid.NumCells(), links)
-	return c, err
+	return &Cell{grid: grid, faces: problem.Faces(), problem: problem}, nil
 }
 
 // Solve returns the effective permeability for k, which has one number for each cell,
@@ -98,79 +59,33 @@ func (c *Cell) Solve(ctx context.Context, k []float64) (Effective, error) {
 
 // solve takes the means of Darcy's law over the cells of target alone.
 func (c *Cell) solve(ctx context.Context, k []float64, target box) (e Effective, err error) {
-	w := c.pool.Get()
-	defer c.pool.Put(w)
-	if w.solver == nil {
-		if w.solver, err = c.network.NewSolver(); err != nil {
-			return e, err
-		}
-		n := len(c.faces.Links())
-		w.transmissibility, w.conductance, w.pressure = make([]float64, n), make([]float64, n), make([]float64, c.grid.NumCells())
-		for range c.drives {
-			w.flux = append(w.flux, make([]float64, n))
-		}
-	}
-	if err := c.correctors(ctx, w, k); err != nil {
+	err = c.problem.Solve(ctx, k, func(flows []cellflow.Flow, transmissibility []float64) {
+		e = Effective{Darcy: c.invert(flows, k, target), Energy: c.energy(flows, transmissibility)}
+	})
+	if err != nil {
 		return e, fmt.Errorf("upscale: %w", err)
 	}
-	volume := 1.0
-	for _, line := range c.grid.GridLines() {
-		volume *= line[len(line)-1] - line[0]
-	}
-	for i, a := range w.flux {
-		for j, b := range w.flux[:i+1] {
-			sum := 0.0
-			for face, t := range w.transmissibility {
-				if t > 0 {
-					sum += a[face] / t * b[face]
-				}
-			}
-			e.Energy[i][j], e.Energy[j][i] = sum/volume, sum/volume
-		}
-	}
-	e.Darcy = c.invert(w, k, target)
 	return e, nil
 }
 
-// correctors sets the fluxes of the cell problems.
-func (c *Cell) correctors(ctx context.Context, w *cellWork, k []float64) error {
-	if err := c.faces.Transmissibilities(w.transmissibility, k); err != nil {
-		return err
-	}
-	for j, flux := range w.flux {
-		if j == 0 || c.condition == ClosedSides {
-			c.conduct(w, j)
-			if err := w.solver.Factor(ctx, w.conductance); err != nil {
-				return err
+func (c *Cell) energy(flows []cellflow.Flow, transmissibility []float64) (energy fem.Tensor) {
+	volume := cellflow.Volume(c.grid)
+	for i, a := range flows {
+		for j, b := range flows[:i+1] {
+			sum := 0.0
+			for face, t := range transmissibility {
+				if t > 0 {
+					sum += a.Flux[face] / t * b.Flux[face]
+				}
 			}
-		}
-		if err := w.solver.Solve(ctx, w.pressure, flux, nil, c.drives[j]); err != nil {
-			return err
-		}
-		for _, pair := range c.twin {
-			flux[pair[0]] = flux[pair[1]]
+			energy[i][j], energy[j][i] = sum/volume, sum/volume
 		}
 	}
-	return nil
-}
-
-// conduct sets the conductances for the problem along an axis.
-func (c *Cell) conduct(w *cellWork, axis int) {
-	copy(w.conductance, w.transmissibility)
-	for _, pair := range c.twin {
-		w.conductance[pair[0]], w.conductance[pair[1]] = 0, 1/(1/w.transmissibility[pair[0]]+1/w.transmissibility[pair[1]])
-	}
-	if c.condition == ClosedSides {
-		for face, l := range c.faces.Links() {
-			if min(l.From, l.To) == mixed.Outside && c.faces.Axis(face) != axis {
-				w.conductance[face] = 0
-			}
-		}
-	}
+	return energy
 }
 
 // invert returns the tensor that maps the mean gradients to the mean fluxes.
-func (c *Cell) invert(w *cellWork, k []float64, target box) (darcy fem.Tensor) {
+func (c *Cell) invert(flows []cellflow.Flow, k []float64, target box) (darcy fem.Tensor) {
 	dim, all, each := c.grid.Dim(), wholeBox(c.grid), len(k)/c.grid.NumCells()
 	var flux, gradient fem.Tensor // row j belongs to χⱼ
 	volume, sealed := 0.0, false
@@ -182,9 +97,9 @@ func (c *Cell) invert(w *cellWork, k []float64, target box) (darcy fem.Tensor) {
 			}
 			half, permeability := c.faces.Size(cell)[axis]/2, k[cell*each+axis%each]
 			volume, sealed = volume+c.faces.Volume(cell)/float64(2*dim), sealed || permeability == 0
-			for j, q := range w.flux {
-				flux[j][axis] -= half * q[face]
-				gradient[j][axis] -= half * q[face] / permeability
+			for j, flow := range flows {
+				flux[j][axis] -= half * flow.Flux[face]
+				gradient[j][axis] -= half * flow.Flux[face] / permeability
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
 	"github.com/chaoscale/chaoscale/internal/scalar"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // Global is the [Method] that takes T* and W* from the flow in the whole fine model.
@@ -42,8 +43,8 @@ const allAxes = -1
 // genericDrive is a unit drop in pressure from one side of the grid to the opposite one.
 func genericDrive(dim, inlet int) reservoir.Drive {
 	return reservoir.Drive{Boundaries: []reservoir.Boundary{
-		{Name: sideName(dim, inlet), Control: reservoir.Pressure, Target: 1},
-		{Name: sideName(dim, inlet^1), Control: reservoir.Pressure},
+		{Name: cellflow.SideName(dim, inlet), Control: reservoir.Pressure, Target: 1},
+		{Name: cellflow.SideName(dim, inlet^1), Control: reservoir.Pressure},
 	}}
 }
 

@@ -82,14 +82,6 @@ func (b box) gather(values []float64, from box) []float64 {
 	return part
 }
 
-// sideName returns the name that a grid gives to a side.
-func sideName(dim, side int) string {
-	if dim == 3 {
-		return [...]string{"left", "right", "front", "back", "bottom", "top"}[side]
-	}
-	return [...]string{"left", "right", "bottom", "top"}[side]
-}
-
 // inward returns the sign of a flux that enters by a side.
 func inward(side int) float64 { return float64(1 - 2*(side%2)) }
 

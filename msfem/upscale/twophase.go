@@ -11,6 +11,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/reservoir"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/internal/scalar"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A Flooding says which fine floods give the two-phase functions.
@@ -300,7 +301,7 @@ func (t *twoPhase) effectiveAlong(ctx context.Context, axis int) (float64, error
 	if err != nil {
 		return 0, err
 	}
-	k, err := m.Inflow(flow, sideName(t.coarse.Dim(), 2*axis))
+	k, err := m.Inflow(flow, cellflow.SideName(t.coarse.Dim(), 2*axis))
 	for d, line := range t.coarse.GridLines() {
 		if length := line[len(line)-1] - line[0]; d == axis {
 			k *= length

@@ -7,6 +7,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
+	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
 )
 
 // A window is a flow problem on a box of the fine grid. Its rock and drive are set
@@ -102,7 +103,7 @@ func (w *window) onOutline(side int) bool {
 
 // open gives a side a pressure or a rate for each of its facets.
 func (w *window) open(side int, control reservoir.Control, values []float64) {
-	w.drive.Boundaries = append(w.drive.Boundaries, reservoir.Boundary{Name: sideName(w.partition.fine.Dim(), side), Control: control, Values: values})
+	w.drive.Boundaries = append(w.drive.Boundaries, reservoir.Boundary{Name: cellflow.SideName(w.partition.fine.Dim(), side), Control: control, Values: values})
 }
 
 func (w *window) hold(side int, pressure float64) {
