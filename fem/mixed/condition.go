@@ -2,11 +2,11 @@ package mixed
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 )
 
 type kind int
@@ -106,7 +106,7 @@ func holds(ascending []mesh.Facet, f mesh.Facet) bool {
 // setData stores the data of c on the faces of condition i: the jump, the means
 // of p and p·(2t-1), or the a and b of an inflow (a + b(2t-1))/area.
 func (p *Problem) setData(data []float64, i int, c Condition) error {
-	if math.IsNaN(c.jump) || math.IsInf(c.jump, 0) {
+	if !scalar.IsFinite(c.jump) {
 		return fmt.Errorf("mixed: the jump at boundary %q is %g", c.boundary, c.jump)
 	}
 	q, err := p.newIntegrator(p.dim - 1)

@@ -2,10 +2,10 @@ package mixed
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
 
@@ -111,7 +111,7 @@ func (q *integrator) mean(c, side int, name string, f fem.Func) (mean, moment fl
 			q.x[d] = b.low[d] + t*b.size[d]
 		}
 		v := f(q.x)
-		if math.IsNaN(v) || math.IsInf(v, 0) {
+		if !scalar.IsFinite(v) {
 			return 0, 0, fmt.Errorf("mixed: the %s is %g at %v", name, v, q.x)
 		}
 		mean, moment = mean+weight*v, moment+weight*v*(2*t-1)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/linalg/auto"
 )
@@ -86,7 +87,7 @@ func (p *Problem) Solve(ctx context.Context, k, source []float64) (*Solution, er
 }
 
 func checkPivot(c int, v float64) error {
-	if !(v > 0) || math.IsInf(v, 0) {
+	if !(v > 0) || !scalar.IsFinite(v) {
 		return fmt.Errorf("mixed: %w", &fem.CoefficientError{Cell: c, Value: v})
 	}
 	return nil
@@ -129,7 +130,7 @@ func (s system) solve(solve func(x, b []float64) error, source []float64, condit
 		checkLength("the source", len(source), len(rates))
 	}
 	for c, f := range source {
-		if rates[c] = f; math.IsNaN(f) || math.IsInf(f, 0) {
+		if rates[c] = f; !scalar.IsFinite(f) {
 			return nil, fmt.Errorf("mixed: the source in cell %d is %g", c, f)
 		}
 	}

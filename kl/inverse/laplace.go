@@ -73,7 +73,7 @@ func (l *Laplacian) check(points, dim int) error {
 		}
 	}
 	switch {
-	case !(l.Alpha > float64(dim)/2) || math.IsInf(l.Alpha, 1):
+	case !(l.Alpha > float64(dim)/2) || !scalar.IsFinite(l.Alpha):
 		return fmt.Errorf("inverse: Alpha is %v: need more than half the dimension %d", l.Alpha, dim)
 	case l.Shift < 0 || l.Variance < 0 || !scalar.IsFinite(l.Shift+l.Variance):
 		return fmt.Errorf("inverse: Shift is %v and Variance %v: neither may be negative or infinite", l.Shift, l.Variance)

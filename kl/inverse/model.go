@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg/dense"
 )
 
@@ -187,7 +187,7 @@ func broadcast(deviations []float64, n int) ([]float64, error) {
 		return nil, fmt.Errorf("inverse: there are %d standard deviations for %d values", len(deviations), n)
 	}
 	for i, d := range deviations {
-		if !(d > 0) || math.IsInf(d, 1) {
+		if !(d > 0) || !scalar.IsFinite(d) {
 			return nil, fmt.Errorf("inverse: standard deviation %d is %v: need a positive number", i, d)
 		}
 	}

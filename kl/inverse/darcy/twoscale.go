@@ -5,11 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/msfem"
 	"github.com/chaoscale/chaoscale/msfem/homogenize"
 )
@@ -53,7 +53,7 @@ func (t TwoScale) Base(ctx context.Context, space *fem.Space, layout fem.Layout)
 
 // Correct returns p₀ + ε·χ(x, x/ε)·∇p₀, given the homogenised pressure at x.
 func (t TwoScale) Correct(ctx context.Context, p0 fem.Scalar, x []float64, epsilon float64) (float64, error) {
-	if !(epsilon > 0) || math.IsInf(epsilon, 1) {
+	if !(epsilon > 0) || !scalar.IsFinite(epsilon) {
 		return 0, fmt.Errorf("darcy: the period is %v: need a positive number", epsilon)
 	}
 	cell, err := t.cell(ctx, x)

@@ -139,7 +139,7 @@ func (m *Model) Perturb(dst, u []float64, sigma float64, rng *rand.Rand) error {
 	c, cell, step := &m.column, -1, 0.0
 	for q, x := range m.sites {
 		resistance := math.Exp(-u[q])
-		if !(sigma >= 0 && sigma < resistance) || math.IsInf(resistance, 1) {
+		if !(sigma >= 0 && sigma < resistance) || !scalar.IsFinite(resistance) {
 			return fmt.Errorf("fluctuation: σ = %v is not between 0 and 1/k₀ = %.6g at %.6g", sigma, resistance, x)
 		}
 		for cell < min(c.Cells-1, int((x-c.Lower)/(c.Upper-c.Lower)*float64(c.Cells))) {
