@@ -17,5 +17,5 @@
 //   - For many media or coarse meshes, a [Solver] gives the [Coordinates] of each
 //     medium, and these give an [Equation] on each coarse mesh.
 //
-// docs/harmonic.md says when the method applies.
+// Sub-package uncertain serves random media. docs/harmonic.md says when the method applies.
 package harmonic

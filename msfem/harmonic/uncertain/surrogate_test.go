@@ -86,7 +86,8 @@ func TestMonteCarloMeetsItsTolerance(t *testing.T) {
 	mean, variance := statistics(gauss(5, 5), func(xi []float64) []float64 { return must(s.Solve(ctx, 2, plain, xi)) })
 	squared := 0.0
 	for i, mass := range model.Weights(2) {
-		squared += mass * math.Pow(result.Mean[i].Estimate-mean[i], 2)
+		miss := result.Mean[i].Estimate - mean[i]
+		squared += mass * miss * miss
 	}
 	below(t, "the L² error of the mean", math.Sqrt(squared), 3*tolerance)
 	near(t, "the variance", estimates(result.Variance), variance, 0.2)
@@ -131,7 +132,11 @@ func TestNormalInputsAndTensors(t *testing.T) {
 func TestWorkersDoNotMatter(t *testing.T) {
 	long(t)
 	results := func(workers int) []float64 {
-		eq := must(uncertain.Reduce(ctx, threeLevels, gauss(3, 3), uncertain.Options{Workers: workers}))
+		left := -1
+		eq := must(uncertain.Reduce(ctx, threeLevels, gauss(3, 3), uncertain.Options{Workers: workers, Progress: func(done, total int) { left = total - done }}))
+		if left != 0 {
+			t.Errorf("the progress ends with %d samples left", left)
+		}
 		s, basis := must(eq.Fit(ctx, degree(2))), must(eq.Train(ctx, 2, []uncertain.Query{plain}, dsm.Options{Workers: workers}))
 		return slices.Concat(must(must(basis.Solve(ctx, plain)).StdDev(ctx)), must(s.Collocate(ctx, plain, sets(7, 2), workers)).Data(),
 			estimates(must(mlmc.EstimateModel(ctx, must(s.Model(plain)), mlmc.Options{Samples: []int{70, 30}, Workers: workers})).Mean))
