@@ -25,7 +25,8 @@ func ReadGmshFile(path string) (*mesh.Mesh, error) {
 // shape. Those of a higher order are read by their corners, so curved sides
 // become straight. Cells and the nodes that are their corners keep the order
 // of the file; other nodes are dropped. Intervals must lie along x, and
-// triangles and quadrilaterals in a plane of constant z.
+// triangles and quadrilaterals in a plane of constant z; for a surface in space
+// see [ReadGmshSurface].
 //
 // Physical groups of cells become regions, and those of one dimension less
 // become parts of the boundary. Groups may overlap. One without a name is
@@ -172,7 +173,7 @@ func flatten(vertices [][3]float64, dim int) ([]float64, error) {
 	for d := dim; d < 3; d++ {
 		if spread[d] > 1e-10*slices.Max(spread[:]) {
 			what := [...]string{1: "intervals that do not lie along x", 2: "faces that do not lie in a plane of constant z"}[dim]
-			return nil, fmt.Errorf("the cells are %s, and curves and surfaces in space are not supported; %s", what, savedGroups)
+			return nil, fmt.Errorf("the cells are %s, and a mesh holds no curves or surfaces in space (see ReadGmshSurface); %s", what, savedGroups)
 		}
 	}
 	return coordinates, nil

@@ -14,7 +14,11 @@ import (
 type elementType struct {
 	shape mesh.Shape // 0 for a point
 	nodes int
+	order int // of a quadrilateral whose nodes fill a grid, and otherwise 1
 }
+
+// curvedQuadrilaterals gives the orders of the types that have interior nodes too.
+var curvedQuadrilaterals = map[int]int{10: 2, 36: 3, 37: 4, 38: 5}
 
 // elementTypes are those of the Gmsh reference manual, "MSH file format", and
 // the quadrilaterals of the same orders.
@@ -29,7 +33,7 @@ var elementTypes = func() map[int]elementType {
 		mesh.Hexahedron:    {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
 	} {
 		for number, nodes := range nodesByType {
-			types[number] = elementType{shape, nodes}
+			types[number] = elementType{shape, nodes, max(1, curvedQuadrilaterals[number])}
 		}
 	}
 	return types
@@ -48,6 +52,7 @@ type tagged struct{ dim, tag int }
 type element struct {
 	tag    int64
 	shape  mesh.Shape
+	order  int // as in elementType
 	line   int
 	owner  int // its entity in version 4, and its physical group in version 2
 	offset int // of its corners in gmshFile.corners
@@ -310,17 +315,18 @@ func (f *gmshFile) addNode(tag int64) {
 	}
 }
 
-// readElement reads the nodes of an element and keeps its corners.
+// readElement reads the nodes of an element and keeps its corners, or all the nodes
+// of a curved quadrilateral.
 func (f *gmshFile) readElement(t elementType, tag int64, owner, began int) {
 	dim, corners := t.dimAndCorners()
-	f.elements[dim] = append(f.elements[dim], element{tag, t.shape, f.line(), owner, len(f.corners)})
+	f.elements[dim] = append(f.elements[dim], element{tag, t.shape, t.order, f.line(), owner, len(f.corners)})
 	for k := range t.nodes {
 		node := f.tag()
 		i, ok := f.findNode(node)
 		if !ok && (f.binary || f.in.Line() == began) {
 			f.failf("element %d has node %d, which is not in $Nodes", tag, node)
 		}
-		if k < corners {
+		if k < corners || t.order > 1 {
 			f.corners = append(f.corners, i)
 		}
 	}

@@ -38,7 +38,18 @@ func NewSeries(path string) (*Series, error) {
 
 // Add writes the step at time t, which must be later than the last, as
 // [WriteVTK] does. The mesh may differ from step to step.
-func (s *Series) Add(t float64, m *mesh.Mesh, fields ...Field) error {
+func (s *Series) Add(t float64, m *mesh.Mesh, fields ...Field) error { return s.add(t, m, fields) }
+
+// AddSurface is like [Series.Add] for a surface.
+func (s *Series) AddSurface(t float64, surface *Surface, fields ...Field) error {
+	g, fields, err := surface.facets(fields)
+	if err != nil {
+		return err
+	}
+	return s.add(t, g, fields)
+}
+
+func (s *Series) add(t float64, m grid, fields []Field) error {
 	n := len(s.times)
 	if math.IsNaN(t) || math.IsInf(t, 0) {
 		return fmt.Errorf("meshio: step %d has the time %g", n, t)
@@ -46,7 +57,7 @@ func (s *Series) Add(t float64, m *mesh.Mesh, fields ...Field) error {
 	if n > 0 && t <= s.times[n-1] {
 		return fmt.Errorf("meshio: the time %g of step %d is not after %g", t, n, s.times[n-1])
 	}
-	if err := WriteVTKFile(s.stepPath(n), m, fields...); err != nil {
+	if err := saveGrid(s.stepPath(n), m, fields); err != nil {
 		return err
 	}
 	times := append(slices.Clone(s.times), t)

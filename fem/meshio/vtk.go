@@ -51,7 +51,19 @@ var cellTypes = map[mesh.Shape]cellType{
 
 // WriteVTKFile is [WriteVTK] to the file at path, whose name should end in
 // .vtu. A failure leaves an earlier file whole.
-func WriteVTKFile(path string, m *mesh.Mesh, fields ...Field) error {
+func WriteVTKFile(path string, m *mesh.Mesh, fields ...Field) error { return saveGrid(path, m, fields) }
+
+// A grid is what a VTK file shows: a mesh, or the facets of a surface.
+type grid interface {
+	Shape() mesh.Shape
+	Dim() int // of a vertex
+	NumVertices() int
+	NumCells() int
+	Vertex(v int) []float64
+	Cell(c int) []int32
+}
+
+func saveGrid(path string, m grid, fields []Field) error {
 	if err := checkFields(m, fields); err != nil {
 		return err
 	}
@@ -65,7 +77,9 @@ func WriteVTKFile(path string, m *mesh.Mesh, fields ...Field) error {
 // (.vtu). Values keep every bit, NaN and infinities included. Fields need
 // names, distinct among those on vertices and among those on cells. WriteVTK
 // panics if a field has the wrong length.
-func WriteVTK(w io.Writer, m *mesh.Mesh, fields ...Field) error {
+func WriteVTK(w io.Writer, m *mesh.Mesh, fields ...Field) error { return writeGrid(w, m, fields) }
+
+func writeGrid(w io.Writer, m grid, fields []Field) error {
 	if err := checkFields(m, fields); err != nil {
 		return err
 	}
@@ -75,7 +89,7 @@ func WriteVTK(w io.Writer, m *mesh.Mesh, fields ...Field) error {
 	return nil
 }
 
-func checkFields(m *mesh.Mesh, fields []Field) error {
+func checkFields(m grid, fields []Field) error {
 	for i, f := range fields {
 		n, on := m.NumVertices(), "vertices"
 		if f.OnCells {
@@ -96,7 +110,7 @@ func checkFields(m *mesh.Mesh, fields []Field) error {
 	return nil
 }
 
-func writeVTK(out io.Writer, m *mesh.Mesh, fields []Field) error {
+func writeVTK(out io.Writer, m grid, fields []Field) error {
 	w := bufio.NewWriter(out) // it keeps the first error for Flush
 	fmt.Fprint(w, xml.Header, `<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">`, "\n")
 	fmt.Fprintf(w, "<UnstructuredGrid>\n<Piece NumberOfPoints=\"%d\" NumberOfCells=\"%d\">\n", m.NumVertices(), m.NumCells())
