@@ -226,14 +226,26 @@ func (o *outline) depth(p, q *panel, nodes int) int {
 		exponent = min(exponent, math.Pi/(2*(math.Pi-turn)))
 	}
 	strength := 3 * (1 - exponent)
-	if p.side != q.side {
+	switch {
+	case p.side == q.side && math.Abs(turn) < 1e-6:
+		return 0
+	case !before.dirichlet || !after.dirichlet:
 		strength = max(strength, 0.01) // the data may jump
-	}
-	if before.dirichlet && after.dirichlet {
-		exponent *= 2
+	case jumps(p, q, before.g, after.g):
+		strength, exponent = 1, 1
+	default: // a continuous u has errors of twice the order
+		strength, exponent = max(strength*strength, 1e-4), 2*exponent
 	}
 	target := 0.1 * math.Pow(64/float64(nodes), 4)
 	return int(max(0, math.Ceil(math.Log(strength/target)/(exponent*math.Log(grading)))))
+}
+
+// jumps reports whether the data f on p and g on q differ where they meet.
+func jumps(p, q *panel, f, g Data) bool {
+	const end = 1 - 1e-9
+	on := func(p *panel, data Data, t float64) float64 { return data.at(p.at(t), p.normal(t)) }
+	a, b := on(p, f, end), on(q, g, -end)
+	return math.Abs(a-b) > 1e-4*(math.Abs(a-on(p, f, 0))+math.Abs(b-on(q, g, 0)))+1e-14*math.Abs(a)
 }
 
 // mesh returns panels with about the given number of nodes at even spacing, and more at

@@ -18,14 +18,15 @@ import (
 // layer on the fixed boundary, plus a constant. The matrix of that layer is factored
 // once, and serves any number of holes and sources. A Domain is safe for concurrent use.
 //
-// The kernel obeys the conditions of the sides with zero data. Their data enter through
-// [Domain.Background].
+// The kernel obeys the conditions of the sides with zero data. Their data belong to the
+// background.
 type Domain struct {
 	*outline
 	nodes    int // as asked for
 	layer    layer
 	stations []station
 	factors  *dense.LU
+	unforced Field // the background without a source; nil if the sides have zero data
 }
 
 // DomainOptions adjusts a [Domain].
@@ -89,6 +90,11 @@ func (o *outline) discretize(ctx context.Context, nodes int) (*Domain, error) {
 	}
 	if d.factors, err = dense.FactorLU(ctx, a); err != nil {
 		return nil, fmt.Errorf("bem: the fixed boundary: %w", err)
+	}
+	if slices.ContainsFunc(d.stations, func(s station) bool { return s.g != 0 }) {
+		if d.unforced, err = d.Background(ctx, Source{}); err != nil {
+			return nil, err
+		}
 	}
 	return d, nil
 }

@@ -126,3 +126,25 @@ func TestClearanceAtSharpAndReentrantCorners(t *testing.T) {
 		within(t, "clearance", d.Clearance(x), want, 1e-12)
 	}
 }
+
+func TestDataThatJumpAtACorner(t *testing.T) {
+	exact := func(x complex128) (float64, complex128) { return cmplx.Phase(x), 1i / cmplx.Conj(x) }
+	d := domain(t, 128, bem.Polygon([]complex128{0, 1.5, 1.5 + 1i, 0.3 + 1i}, conditions(exact)[0]))
+	// With no background given, that of the sides' data is taken.
+	compare(t, must(bem.Solve(t.Context(), bem.Problem{Kernel: d}, bem.Options{})), exact, 1e-5, 1e-4, 0.5+0.3i, 0.1+0.05i, 1.2+0.9i)
+}
+
+func TestPolygonOfManySides(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it needs many nodes")
+	}
+	const n = 40
+	vertices := make([]complex128, n)
+	for k := range vertices {
+		vertices[k] = cmplx.Rect(1, 2*math.Pi*float64(k)/n)
+	}
+	// ψ(0, 0) is ln ρ/2π for the conformal radius ρ, known from the map of Schwarz and Christoffel.
+	radius := math.Gamma(1-1.0/n) / (math.Gamma(1+1.0/n) * math.Gamma(1-2.0/n))
+	psi, _ := domain(t, 64, bem.Polygon(vertices, grounded)).Regular(0, 0)
+	within(t, "ψ at the centre", psi, math.Log(radius)/(2*math.Pi), 1e-6)
+}

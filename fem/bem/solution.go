@@ -55,7 +55,7 @@ func (s *Solution) Density(hole int) []float64 {
 	return floats.ScaleTo(make([]float64, len(q)), float64(len(q)), q)
 }
 
-// Charge returns ∫μ dt for a hole. That is the flow from the hole into the domain, plus
+// Charge returns ∫μ dt for a hole. That is the flow from the hole into the domain, less
 // the integral of the source f over the hole.
 func (s *Solution) Charge(hole int) float64 { return floats.Sum(s.holes[hole].charges) }
 

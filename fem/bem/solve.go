@@ -38,18 +38,20 @@ type Hole struct {
 type Problem struct {
 	Kernel Kernel
 	// Background is u₁, which carries the source and the data of the outer boundary. It is
-	// a closed form, or comes from [Domain.Background]. Nil stands for 0.
+	// a closed form, or comes from [Domain.Background]. Nil stands for no source: 0, or
+	// what the data of a [Domain] give.
 	Background Field
 	Holes      []Hole
 }
 
-// A Scheme discretises the equation on a Dirichlet hole. Other holes always take
-// Nyström's method, as in [Spectral].
+// A Scheme discretises the equations on the holes. Those of fixed order are the paper's,
+// and their order is that on a Dirichlet hole. On other holes they take Nyström's method,
+// with the curvature on the diagonal.
 type Scheme int
 
 const (
-	// Spectral is Nyström's method with the weights of [curve.LogWeights]. Its error falls
-	// faster than any power of the number of nodes.
+	// Spectral is Nyström's method with the weights of [curve.LogWeights], and a diagonal
+	// that conserves charge. Its error falls faster than any power of the number of nodes.
 	Spectral Scheme = iota
 	// SecondOrder is the trapezoidal rule, collocated a sixth of a step from the nodes.
 	SecondOrder
@@ -146,6 +148,9 @@ func Solve(ctx context.Context, p Problem, opts Options) (*Solution, error) {
 		return nil, err
 	}
 	p.Holes = slices.Clone(p.Holes)
+	if d, ok := p.Kernel.(*Domain); ok && p.Background == nil {
+		p.Background = d.unforced
+	}
 	if opts.Nodes != 0 {
 		return solve(ctx, p, slices.Repeat([]int{opts.Nodes}, len(p.Holes)), opts)
 	}

@@ -82,13 +82,14 @@ func solve(ctx context.Context, p Problem, counts []int, opts Options) (*Solutio
 // A holeMesh holds the nodes of a hole, and the points at which its condition is imposed.
 type holeMesh struct {
 	first    int // among the unknowns
+	scheme   Scheme
 	nodes    []curve.Node
 	shifts   []float64   // of the stations from the nodes, in steps
 	stations [][]station // for each shift
 }
 
 func newHoleMesh(hole Hole, n int, scheme Scheme) (holeMesh, error) {
-	m := holeMesh{nodes: hole.Curve.Nodes(n, 0), shifts: []float64{0}}
+	m := holeMesh{scheme: scheme, nodes: hole.Curve.Nodes(n, 0), shifts: []float64{0}}
 	if hole.Condition.dirichlet && scheme != Spectral {
 		m.shifts = []float64{1.0 / 6, 5.0 / 6}[:scheme]
 	}
@@ -122,6 +123,26 @@ func logCorrections(n int) []float64 {
 	return c
 }
 
+// ownFlux returns the derivative along the curve's outward normal, at node j, that stands
+// for a unit charge there: the jump −N/2|η′|, and the limit −κ/4π of the kernel.
+//
+// The spectral scheme gets the sum of both from Gauss's law instead, so that the flow out
+// of the hole equals its charge exactly. The two agree on a resolved curve, but at a sharp
+// bend the curvature can cancel the jump and leave the matrix nearly singular.
+func (m *holeMesh) ownFlux(j int) float64 {
+	n, node := float64(len(m.nodes)), m.nodes[j]
+	if m.scheme != Spectral {
+		return -n/(2*node.Speed()) - node.Curvature()/(4*math.Pi)
+	}
+	flux := -n
+	for k := range m.nodes {
+		if other := &m.nodes[k]; k != j {
+			flux -= plane.Cross(fundamentalGradient(other.Point-node.Point), other.Velocity)
+		}
+	}
+	return flux / node.Speed()
+}
+
 // assemble fills the rows of one hole.
 func (s *system) assemble(ctx context.Context, m *holeMesh) error {
 	n, sources := len(m.nodes), len(s.sources)
@@ -140,8 +161,10 @@ func (s *system) assemble(ctx context.Context, m *holeMesh) error {
 			st.fromCharges(row[:sources], s.sources)
 			if shift == 0 {
 				own, node := row[m.first:][:n], m.nodes[j]
-				// The jump of the normal derivative, and the limit of its kernel.
-				own[j] = st.apply(fundamental(node.Velocity), plane.Scale(-float64(n)/(2*node.Speed())-node.Curvature()/(4*math.Pi), node.Normal()))
+				own[j] = st.value * fundamental(node.Velocity)
+				if st.flux != 0 {
+					own[j] += plane.Dot(st.flux, node.Normal()) * m.ownFlux(j)
+				}
 				for k, c := range corrections {
 					own[(j+k)%n] += st.value * c
 				}

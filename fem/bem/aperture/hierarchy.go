@@ -30,7 +30,7 @@ type Problem struct {
 	// further level refines it by 2 when first needed, and keeps the factors for all samples.
 	Kernel bem.Kernel
 	// Background is the solution without holes. It serves all levels, so its error is not
-	// part of the estimated bias: take it from a fine [bem.Domain].
+	// part of the estimated bias: take it from a fine [bem.Domain]. Nil is as in [bem.Problem].
 	Background bem.Field
 	// Holes draws the holes, from rng alone. It may be called concurrently.
 	Holes  func(rng *rand.Rand) ([]bem.Hole, error)
@@ -42,7 +42,7 @@ type Problem struct {
 	Redraws int
 
 	// Nodes is the number on each hole on level 0, which should resolve it roughly. The
-	// default is 32.
+	// default is 64.
 	Nodes int
 	// Scheme and WholeBoundary are as in [bem.Options].
 	Scheme        bem.Scheme
@@ -65,7 +65,7 @@ type level struct {
 // New returns the hierarchy of a problem. It has as many levels as keep the nodes of a
 // hole within a quarter of [bem.MaxNodes], and those of a domain within all of it.
 func New(p Problem) (*Hierarchy, error) {
-	p.Nodes, p.Output.Len = cmp.Or(p.Nodes, 32), cmp.Or(p.Output.Len, 1)
+	p.Nodes, p.Output.Len = cmp.Or(p.Nodes, 64), cmp.Or(p.Output.Len, 1)
 	switch out := p.Output; {
 	case p.Holes == nil || out.Evaluate == nil:
 		return nil, errors.New("aperture: the problem needs Holes and an Output")
