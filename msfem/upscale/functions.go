@@ -122,8 +122,9 @@ const maxMobilityRatio = 20
 // and the share of water in them to that at its end.
 func (t *tabulator) observe(r *record, flow *reservoir.Flow, scale float64, saturation []float64) {
 	reading, after := r.read(flow), r.pores.of(saturation)
-	ratio, usable := reading.ratio(scale)
 	mobility, fraction := t.original(t.initial)
+	reading.conductance *= mobility
+	ratio, usable := reading.ratio(scale)
 	if !r.started {
 		r.started, r.before = true, t.initial
 		r.mobility.add(t.initial, 1)

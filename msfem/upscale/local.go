@@ -2,10 +2,8 @@ package upscale
 
 import (
 	"context"
-	"errors"
 	"slices"
 
-	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/fem/reservoir"
@@ -49,6 +47,9 @@ func (method Local) apply(ctx context.Context, j *job) error {
 		j.blockRock.Transmissibility[face] = t
 		return err
 	})
+	if err == nil {
+		err = j.rejoin(ctx, fellBack)
+	}
 	if j.result.Fallbacks = count(fellBack); err != nil || !method.NearWell {
 		return err
 	}
@@ -91,60 +92,13 @@ func (j *job) localRatio(ctx context.Context, face int, region box) (float64, er
 		return 0, err
 	}
 	r := w.faceProbe(face)(flow)
+	if region == j.around(face) { // all of the flow crosses the face, so even a tiny one is real
+		r.conductance = 0
+	}
 	if t, ok := r.ratio(1); ok && r.rate > 1e-20*slices.Max(w.rock.Transmissibility) {
 		return t, nil
 	}
 	return 0, nil
-}
-
-// deadEndRatio returns T* where no flow passes through the blocks at a face, as at the
-// edge of the active cells. The fluid then starts in the largest connected piece of one
-// block, and ends in that of the other. It is 0 if those are not joined.
-func (j *job) deadEndRatio(ctx context.Context, face int) (float64, error) {
-	w, err := j.faceWindow(face, j.around(face))
-	if err != nil {
-		return 0, err
-	}
-	w.drive.Sources = make([]float64, w.size())
-	l := j.coarseFaces.Links()[face]
-	for end, block := range [2]int{l.From, l.To} {
-		if block == mixed.Outside {
-			w.hold(j.facet(face).Side, 0)
-			continue
-		}
-		cells, err := j.largestPiece(j.box(block))
-		if err != nil || cells == nil {
-			return 0, err
-		}
-		for _, at := range cells {
-			w.drive.Sources[w.index(at)] = inward(end) / float64(len(cells))
-		}
-	}
-	flow, err := w.solve(ctx)
-	if _, apart := errors.AsType[*fem.IncompatibleError](err); apart {
-		return 0, nil
-	} else if err != nil {
-		return 0, err
-	}
-	if t, ok := w.faceProbe(face)(flow).ratio(0); ok {
-		return t, nil
-	}
-	return 0, nil
-}
-
-// largestPiece returns the largest set of active cells that are joined within a box.
-func (j *job) largestPiece(b box) (cells [][3]int, err error) {
-	w, err := j.newWindow(b)
-	if err != nil || w.isEmpty() {
-		return nil, err
-	}
-	if err := w.build(); err != nil { // without a drive, every piece is cut off
-		return nil, err
-	}
-	for _, c := range slices.MaxFunc(w.model.CutOff(), func(a, b []int) int { return len(a) - len(b) }) {
-		cells = append(cells, b.position(c))
-	}
-	return cells, nil
 }
 
 // aroundWell returns the least box that holds the blocks of a well.

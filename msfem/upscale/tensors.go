@@ -11,7 +11,8 @@ import (
 )
 
 // Permeability is the [Method] that finds k* for each block. The coarse model takes
-// its diagonal, with harmonic means between blocks and Peaceman's well indices.
+// its diagonal, with harmonic means between blocks and Peaceman's well indices. It sees
+// only the permeability: for faults and other given transmissibilities, take a T* method.
 type Permeability struct {
 	Condition Condition
 	// Border extends each cell problem by so many blocks on every side; ½ is usual.

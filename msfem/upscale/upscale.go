@@ -128,13 +128,17 @@ func (method Permeability) apply(ctx context.Context, j *job) (err error) {
 	return nil
 }
 
-// tinyDrop is the share of the range of pressures below which a drop is rounding noise.
-const tinyDrop = 1e-11
+// Rounding noise lies below these shares of the range of pressures: in the drop between
+// two blocks, and in that across the fine faces between them.
+const (
+	tinyDrop     = 1e-11
+	tinyFineDrop = 1e-13
+)
 
 // ratio returns q/Δp, and whether it can serve as a transmissibility.
 func (r reading) ratio(pressureRange float64) (float64, bool) {
 	t := r.rate / r.drop
-	return t, t > 0 && scalar.IsFinite(t) && math.Abs(r.drop) > tinyDrop*pressureRange
+	return t, t > 0 && scalar.IsFinite(t) && math.Abs(r.drop) > tinyDrop*pressureRange && math.Abs(r.rate) > tinyFineDrop*pressureRange*r.conductance
 }
 
 // pressureRange returns the scale of the rounding errors in the pressures of a flow.

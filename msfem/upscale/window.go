@@ -151,7 +151,10 @@ func (m mean) of(values []float64) float64 {
 
 // A reading is the flow through a coarse face along its axis, or from a well into a
 // block, with the drop in mean pressure that goes with it.
-type reading struct{ rate, water, drop float64 }
+type reading struct {
+	rate, water, drop float64
+	conductance       float64 // the sum of those of the fine faces or perforations
+}
 
 // A probe takes a reading from the flow in a window.
 type probe func(*reservoir.Flow) reading
@@ -178,6 +181,7 @@ func (w *window) faceProbe(face int) probe {
 	return func(f *reservoir.Flow) (r reading) {
 		for _, face := range faces {
 			r.rate += f.Flux[face]
+			r.conductance += w.rock.Transmissibility[face]
 			if f.Water != nil {
 				r.water += f.Water[face]
 			}
@@ -204,9 +208,9 @@ func (w *window) givenPressure(layer box, side int) (float64, bool) {
 
 // wellProbe returns the probe of a well of the window in a block.
 func (w *window) wellProbe(well, block int) probe {
-	b := w.partition.box(block)
+	b, fine := w.partition.box(block), w.model.Drive().Wells[well]
 	var perforations []int
-	for i, c := range w.model.Drive().Wells[well].Cells {
+	for i, c := range fine.Cells {
 		if b.holds(w.position(c)) {
 			perforations = append(perforations, i)
 		}
@@ -216,6 +220,7 @@ func (w *window) wellProbe(well, block int) probe {
 		state := f.Wells[well]
 		for _, i := range perforations {
 			r.rate += state.Rates[i]
+			r.conductance += fine.Index[i]
 			if state.Water != nil {
 				r.water += state.Water[i]
 			}
