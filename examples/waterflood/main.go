@@ -1,7 +1,7 @@
 // Waterflood runs a five-spot on a fine grid, and again with the pressure step of the
 // mixed multiscale finite element method.
 //
-//	go run ./examples/waterflood
+//	go run ./examples/waterflood -out figures
 //	go run ./examples/waterflood -perm layer85.csv -size 1200x2200
 //	go run ./examples/waterflood -perm PERM.INC -grid 100x20 -size 2500x50 -basis global,dual
 //
@@ -36,6 +36,7 @@ type job struct {
 	ratio    float64 // of the viscosity of oil to that of water
 	schedule reservoir.Schedule
 	out      string
+	outGiven bool
 	json     bool
 }
 
@@ -53,7 +54,10 @@ func parse(args []string, stderr io.Writer) (*job, error) {
 	flags.Float64Var(&j.ratio, "viscosity", 5, "viscosity of the oil, where that of the water is 1")
 	flags.Float64Var(&j.schedule.PoreVolumes, "volumes", 1, "pore volumes to inject")
 	flags.IntVar(&j.schedule.Steps, "steps", 100, "time steps, each with a new pressure")
-	flags.StringVar(&j.out, "out", ".", "write waterflood.png to `DIR`, or nothing if that is empty")
+	flags.Func("out", "write waterflood.png to `DIR`, or nothing if that is empty (default a new temporary folder)", func(dir string) error {
+		j.out, j.outGiven = dir, true
+		return nil
+	})
 	flags.BoolVar(&j.json, "json", false, "print the result as one JSON object")
 	if err := cli.Parse(flags, args, stderr); err != nil {
 		return nil, err
@@ -119,6 +123,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	}
 	remove()
 	r.compare()
+	if !j.outGiven {
+		if j.out, err = os.MkdirTemp("", "waterflood"); err != nil {
+			return err
+		}
+	}
 	if j.out != "" {
 		r.Picture = filepath.Join(j.out, "waterflood.png")
 		if err := r.draw(); err != nil {

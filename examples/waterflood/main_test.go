@@ -50,7 +50,10 @@ func TestNoFlags(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it floods 60 × 60 cells twice, and draws them")
 	}
-	t.Chdir(t.TempDir())
+	temporary := t.TempDir()
+	for _, name := range []string{"TMPDIR", "TMP"} {
+		t.Setenv(name, temporary)
+	}
 	var out bytes.Buffer
 	if err := run(t.Context(), nil, &out, io.Discard); err != nil {
 		t.Fatal(err)
@@ -60,7 +63,11 @@ func TestNoFlags(t *testing.T) {
 			t.Errorf("no %q in\n%s", want, &out)
 		}
 	}
-	picture, err := os.ReadFile("waterflood.png")
+	_, path, _ := strings.Cut(strings.TrimSpace(out.String()), "Wrote ")
+	if !strings.HasPrefix(path, temporary) {
+		t.Errorf("the picture is at %q", path)
+	}
+	picture, err := os.ReadFile(path)
 	if _, errFormat := png.DecodeConfig(bytes.NewReader(picture)); err != nil || errFormat != nil {
 		t.Error(err, errFormat)
 	}
@@ -72,6 +79,17 @@ func TestOneCellABlockIsTheFineScheme(t *testing.T) {
 	}
 	if r := flood(t, "-grid 7x6 -coarse 7x6 -basis uniform -viscosity 1"); !(r.SaturationError < 1e-10 && r.WaterCutError < 1e-10) {
 		t.Errorf("the errors are %g and %g", r.SaturationError, r.WaterCutError)
+	}
+}
+
+func TestOutNamesTheFolder(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it draws a picture")
+	}
+	dir := filepath.Join(t.TempDir(), "new")
+	r := flood(t, "-grid 4x4", "-out", dir)
+	if _, err := os.Stat(r.Picture); err != nil || filepath.Dir(r.Picture) != dir {
+		t.Errorf("the picture is at %q: %v", r.Picture, err)
 	}
 }
 
