@@ -27,10 +27,11 @@ func init() {
 		func(t *table) {
 			msbConvergence(t)
 			msbLocalization(t)
-			msbManySources(t, 64, 8, 3)
+			msbDecay(t)
 			if t.full {
-				msbDecay(t)
+				msbFinestMesh(t)
 				msbLocalVariable(t)
+				msbManySources(t, 64, 8, 3)
 				msbManySources(t, 128, 16, 4)
 				msbTwelveVariables(t)
 			}
@@ -180,6 +181,18 @@ func msbConvergence(t *table) {
 	}
 	t.note("Table 1 stalls at 0.31 for one polynomial, which the method as defined does not: it is exact for any source in the span of the hats")
 	t.within("Table 1, H=1/8, p=3: error with one polynomial, against that with four", meanError(8, 3, 1), got[0][1], 0.001, recomputed)
+}
+
+func msbFinestMesh(t *table) {
+	m := msbNew(t, 128, 0.1, msbLayers)
+	exact := m.collocate(msbForce, 24).Mean()
+	t.note("the global basis is too large for H=1/32, so these have the default patches and one polynomial")
+	for i, want := range []float64{0.0316, 0.0136} {
+		degree := 3 + 3*i
+		s := must(stochastic.NewMinimal(t.ctx, m.problem(32, degree), stochastic.MinimalOptions{Tolerance: 1e-5}))
+		got := msbError(m.laplacian, must(s.SolveLoads(t.ctx, m.loads(msbForce))).Mean(), exact)
+		t.below(fmt.Sprintf("Table 2, H=1/32, p=%d: H¹ error of the mean (%.3g), factor from the table", degree, got), math.Exp(math.Abs(math.Log(got/want))), 2.5, printed)
+	}
 }
 
 func msbLocalization(t *table) {

@@ -177,10 +177,10 @@ func unit(n, i int) []float64 {
 	return x
 }
 
-// moments returns E∫u·φⱼ·Hₗ for each j and the first count of the l.
-func moments(u *chaos.Expansion, hats [][]float64, count int) (b []float64) {
+// moments returns E∫u·φⱼ·Hₗ for each j and l = 0, 1.
+func moments(u *chaos.Expansion, hats [][]float64) (b []float64) {
 	for _, hat := range hats {
-		for l := range count {
+		for l := range 2 {
 			b = append(b, floats.Dot(hat, u.Coefficient(l)))
 		}
 	}

@@ -34,21 +34,21 @@ func TestGlobalIdentities(t *testing.T) {
 	psi, n := allFunctions(p, m), count*len(hats)
 	schur := mat.NewDense(n, n, nil)
 	for i := range n {
-		agree(t, "a column of BΨ", moments(psi[i], hats, count), unit(n, i), 1e-9)
+		agree(t, "a column of BΨ", moments(psi[i], hats), unit(n, i), 1e-9)
 		loads := make([][]float64, count)
 		loads[i%count] = hats[i/count]
 		exact := must(d.Fine().SolveLoads(ctx, loads))
-		schur.SetRow(i, moments(exact, hats, count))
+		schur.SetRow(i, moments(exact, hats))
 		agree(t, "the solution for a measured source", expand(m.SolveLoads(ctx, loads)).Data(), exact.Data(), 1e-9)
 	}
 	for i := range n {
 		agree(t, "a column of ΨᵀKΨ·S", apply(m.Stiffness(), schur.RawRowView(i)), unit(n, i), 1e-9)
 	}
 	u, exact := must(m.Solve(ctx, wavy)), must(d.Fine().Solve(ctx, wavy))
-	agree(t, "the coefficients", u.Coefficients, moments(exact, hats, count), 1e-9)
+	agree(t, "the coefficients", u.Coefficients, moments(exact, hats), 1e-9)
 
 	v := exact.Clone() // less its interpolant, so that Bv = 0
-	for i, b := range moments(exact, hats, count) {
+	for i, b := range moments(exact, hats) {
 		floats.AddScaled(v.Data(), -b, psi[i].Data())
 	}
 	force := apply(k, v.Data())
@@ -76,7 +76,7 @@ func TestPatchFunctionsHaveTheirMomentsAndTheirMatrix(t *testing.T) {
 		m := must(stochastic.NewMinimal(ctx, diffusion(p), stochastic.MinimalOptions{Polynomials: 2, Layers: 1, Moments: lod.Delta, Tolerance: 0.01}))
 		psi, hats, k := allFunctions(p, m), hatLoads(p), wholeOperator(p)
 		for i, f := range psi {
-			agree(t, name+": a column of BΨ", moments(f, hats, 2), unit(len(psi), i), 1e-9)
+			agree(t, name+": a column of BΨ", moments(f, hats), unit(len(psi), i), 1e-9)
 			force, want := apply(k, f.Data()), make([]float64, len(psi))
 			for j, g := range psi {
 				want[j] = floats.Dot(force, g.Data())
@@ -88,6 +88,9 @@ func TestPatchFunctionsHaveTheirMomentsAndTheirMatrix(t *testing.T) {
 
 // The two are found by different algorithms.
 func TestAPatchThatCoversTheDomainGivesTheGlobalFunction(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	p := rough(square(4, 3), 2, 3)
 	d := diffusion(p)
 	for _, kind := range []lod.Moments{lod.Mass, lod.Delta} {
@@ -104,6 +107,9 @@ func TestAPatchThatCoversTheDomainGivesTheGlobalFunction(t *testing.T) {
 }
 
 func TestErrorNeverGrowsWithThePolynomials(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	d, last := diffusion(rough(square(3, 4), 2, 2)), 0.5
 	for count := 1; count <= 6; count++ {
 		e := energyError(d, must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: count, Layers: lod.Global})).Space, wavy)
@@ -133,6 +139,9 @@ func TestWithoutRandomnessTheFunctionsAreDeterministicOnes(t *testing.T) {
 }
 
 func TestVerticesHaveTheirOwnSets(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	p := rough(square(5, 3), 2, 3)
 	for c, x := range slices.Collect(slices.Chunk(must(fem.Layout{}.Sites(must(p.Partition.Fine()))), 2)) {
 		if max(x[0], x[1]) > 0.4 {
@@ -200,6 +209,9 @@ func TestEstimateBoundsTheWorstCombination(t *testing.T) {
 }
 
 func TestAdaptTakesTheFewestPolynomials(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	d, family := diffusion(rough(square(4, 3), 2, 2)), sources(4)
 	bound := func(count int) float64 {
 		m := must(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Polynomials: count}))

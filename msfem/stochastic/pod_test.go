@@ -62,6 +62,9 @@ func TestModesAreOrthonormalAndLeaveTheTail(t *testing.T) {
 
 // With a = a₀·(1 + ξ) the solution is u₀/(1 + ξ).
 func TestARandomFactorLeavesNoMode(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	p := rough(square(4, 8), 1, 1)
 	p.Modes[0] = p.Mean
 	space := must(msfem.NewSpace(ctx, mediumAt(p, []float64{0}), msfem.Conforming{}, msfem.Options{}))

@@ -161,6 +161,9 @@ func TestBadArguments(t *testing.T) {
 }
 
 func TestHugeBasesAreRefused(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	d := diffusion(rough(square(8, 3), 10, 3))
 	failsAs[*linalg.SizeError](t, errOf(stochastic.NewMinimal(ctx, d, stochastic.MinimalOptions{Layers: lod.Global, Polynomials: 286})), "basis")
 }
