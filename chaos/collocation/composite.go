@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/chaoscale/chaoscale/chaos"
-	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
@@ -75,8 +74,8 @@ func Composite(ctx context.Context, levels []Level, nodes Nodes, opts Options, l
 		}
 		before += p.nodes
 	}
-	if i, value := scalar.FirstNonFinite(u.Data()); i >= 0 {
-		return nil, nil, fmt.Errorf("collocation: %w", &chaos.NonFiniteError{In: "coefficient", Index: i / u.Width(), Component: i % u.Width(), Value: value})
+	if u, err = finite(u); err != nil {
+		return nil, nil, err
 	}
 	return u, runs, nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/mlmc/executor"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
@@ -34,7 +35,7 @@ func evaluate(ctx context.Context, c *combination, model quadrature.Func, output
 			if err := model(y, x); err != nil {
 				return dst, fmt.Errorf("the model failed at node %.6g: %w", node(i), err)
 			}
-			if slices.ContainsFunc(y, notFinite) {
+			if bad, _ := scalar.FirstNonFinite(y); bad >= 0 {
 				break
 			}
 		}
@@ -46,8 +47,8 @@ func evaluate(ctx context.Context, c *combination, model quadrature.Func, output
 			if err != nil {
 				return err
 			}
-			if i := slices.IndexFunc(result, notFinite); i >= 0 {
-				return &quadrature.NonFiniteError{Node: node(piece.First + i/outputs), Component: i % outputs, Value: result[i]}
+			if i, value := scalar.FirstNonFinite(result); i >= 0 {
+				return &quadrature.NonFiniteError{Node: node(piece.First + i/outputs), Component: i % outputs, Value: value}
 			}
 			copy(values[piece.First*outputs:], result)
 			for k := 0; opts.Progress != nil && k < piece.Count; k++ {

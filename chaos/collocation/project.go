@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/chaoscale/chaoscale/chaos"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/internal/simd"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
@@ -23,10 +24,10 @@ func FromGrid(grid *quadrature.Grid, values []float64, laws ...quadrature.Law) (
 		panic(fmt.Sprintf("collocation: there are %d values for %d nodes", len(values), grid.Len()))
 	}
 	outputs := len(values) / grid.Len()
-	if i := slices.IndexFunc(values, notFinite); i >= 0 {
+	if i, value := scalar.FirstNonFinite(values); i >= 0 {
 		node := make([]float64, grid.Dim())
 		grid.Node(node, i/outputs)
-		return nil, fmt.Errorf("collocation: %w", &quadrature.NonFiniteError{Node: node, Component: i % outputs, Value: values[i]})
+		return nil, fmt.Errorf("collocation: %w", &quadrature.NonFiniteError{Node: node, Component: i % outputs, Value: value})
 	}
 	corners := make([]chaos.Index, len(grid.Terms()))
 	for t, term := range grid.Terms() {
@@ -51,8 +52,6 @@ func FromGrid(grid *quadrature.Grid, values []float64, laws ...quadrature.Law) (
 
 // resolved returns the highest degree to which a rule keeps polynomials orthonormal.
 func resolved(rule quadrature.Rule) int { return max(0, min(rule.Degree/2, rule.Len()-1)) }
-
-func notFinite(x float64) bool { return !(math.Abs(x) <= math.MaxFloat64) }
 
 // run evaluates the model, once all that could be refused has been checked.
 func run(ctx context.Context, basis *chaos.Basis, grid *quadrature.Grid, model quadrature.Func, opts Options) (*chaos.Expansion, error) {
@@ -161,8 +160,13 @@ func (p *projector) project(ctx context.Context, values []float64) (*chaos.Expan
 		p.addTerm(u, term)
 	}
 	floats.AddScaled(u.Coefficient(0), p.total, origin)
-	if i := slices.IndexFunc(u.Data(), notFinite); i >= 0 {
-		return nil, fmt.Errorf("collocation: %w", &chaos.NonFiniteError{In: "coefficient", Index: i / p.outputs, Component: i % p.outputs, Value: u.Data()[i]})
+	return finite(u)
+}
+
+// finite returns u, or an error if a sum has overflowed.
+func finite(u *chaos.Expansion) (*chaos.Expansion, error) {
+	if i, value := scalar.FirstNonFinite(u.Data()); i >= 0 {
+		return nil, fmt.Errorf("collocation: %w", &chaos.NonFiniteError{In: "coefficient", Index: i / u.Width(), Component: i % u.Width(), Value: value})
 	}
 	return u, nil
 }
