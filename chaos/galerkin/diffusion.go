@@ -83,10 +83,11 @@ func NewLogNormal(ctx context.Context, p Problem, mean []float64, modes [][]floa
 // in the variables of the basis.
 //
 // A coefficient that is not positive gives a [*PositivityError]. A scalar or diagonal
-// one of degree 1 in bounded variables must not be negative for any input. Any other
-// must have a positive definite matrix E[a·ψᵢ·ψⱼ] at each site, which makes the system
-// definite. That admits a small affine term in normal variables, although the
-// equation itself then has no solution for some inputs.
+// one of degree 1 in bounded variables must be positive for every input, and so must
+// such a full tensor in a dozen or more directions. A full tensor, like any other
+// coefficient, must have a positive definite matrix E[a·ψᵢ·ψⱼ] at each site, which makes
+// the system definite. That admits a small affine term in normal variables, although
+// the equation itself then has no solution for some inputs.
 func NewDiffusion(ctx context.Context, p Problem, a *chaos.Expansion) (*Diffusion, error) {
 	plan, err := p.plan(ctx)
 	if err != nil {

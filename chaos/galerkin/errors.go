@@ -20,7 +20,7 @@ func (e *PositivityError) Error() string {
 	return fmt.Sprintf("galerkin: the expansion of the coefficient is not positive at site %d, x = %.4g: %s", e.Site, e.X, detail)
 }
 
-// An IndefiniteError reports a symmetric system that is not positive definite. The
+// An IndefiniteError reports a real system that is not positive definite. The
 // usual causes are a coefficient that turns negative, and expectations taken with
 // negative weights.
 type IndefiniteError struct {

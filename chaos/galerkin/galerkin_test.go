@@ -277,7 +277,7 @@ func TestCoefficientsThatAreNotPositive(t *testing.T) {
 		size           float64
 		bad, projected bool
 	}{
-		{unit, -1, false, false}, {unit, -1.01, true, false},
+		{unit, -0.999999, false, false}, {unit, -1, true, false},
 		{normal, 0.42, false, false}, {normal, 0.43, true, true}, // the largest root of He₄ is 1/0.4284
 	} {
 		mode[4] = c.size
@@ -309,6 +309,43 @@ func TestIndefiniteSystems(t *testing.T) {
 			near(t, "residual", product(a, x), b, 1e-8)
 		} else if opts.Indefinite || !ok || e.Unknown != 2 {
 			t.Errorf("%+v: %v", opts, err)
+		}
+	}
+}
+
+// The tensor has the eigenvalues 1 ± size·ξ, along the diagonals.
+func TestTensorsThatAreNotPositiveAtTheEndOfTheRange(t *testing.T) {
+	p := galerkin.Problem{Space: square(2, 1), Layout: fem.Layout{Anisotropy: fem.Symmetric}, Conditions: walls, Basis: total(1, 2, unit)}
+	for size, want := range map[float64]bool{0.99: false, 1.05: true} {
+		mode := make([]float64, 12)
+		mode[7] = size
+		_, err := galerkin.NewAffine(ctx, p, slices.Repeat([]float64{1, 0, 1}, 4), [][]float64{mode})
+		if e, bad := errors.AsType[*galerkin.PositivityError](err); bad != want || !bad && err != nil || bad && (e.Site != 2 || !(math.Abs(e.Value+0.05) < 1e-12)) {
+			t.Errorf("size %g: %v", size, err)
+		}
+	}
+}
+
+func TestIndefiniteUnsymmetricSystems(t *testing.T) {
+	for _, c := range []struct {
+		mean []float64
+		size float64
+		bad  bool
+	}{
+		{[]float64{1, 3, -3, 1}, 0.42, false}, {[]float64{1, 3, -3, 1}, 0.43, true},
+		{[]float64{1, 3, -3, -1}, 0, true},
+		{[]float64{1, 3, 0, 1}, 0.1, false}, // not coercive to begin with
+	} {
+		mean := must(linalg.FromTriplets(2, 2, []int{0, 0, 1, 1}, []int{0, 1, 0, 1}, c.mean))
+		a, b := must(galerkin.FromAffine(total(1, 3, normal), mean, []*linalg.CSR{linalg.DiagonalMatrix([]float64{0, c.size})})), noise(8, 1, 1)
+		for _, opts := range []galerkin.Options{{}, {Direct: true}, {Indefinite: true}} {
+			s, err := galerkin.NewSolver(ctx, a, opts)
+			if e, bad := errors.AsType[*galerkin.IndefiniteError](err); bad != (c.bad && !opts.Indefinite) || bad && e.Unknown != 1 {
+				t.Errorf("%+v, %+v: %v", c, opts, err)
+			} else if x := make([]float64, 8); !bad {
+				must(must(s, err).Solve(ctx, x, b))
+				near(t, "residual", product(a, x), b, 1e-8)
+			}
 		}
 	}
 }

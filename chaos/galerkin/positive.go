@@ -5,6 +5,8 @@ import (
 	"errors"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/chaoscale/chaoscale/chaos"
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/linalg"
@@ -20,10 +22,11 @@ func checkPositive(ctx context.Context, p Problem, a *chaos.Expansion, g []*lina
 	}
 	var bad *PositivityError
 	var err error
-	if ranges := linearRanges(a.Basis()); ranges != nil && order == 1 {
+	ranges := linearRanges(a.Basis())
+	if ranges != nil && order == 1 {
 		bad = checkCorners(a, ranges)
-	} else {
-		bad, err = checkMatrices(ctx, a, g, used, order)
+	} else if bad, err = checkMatrices(ctx, a, g, used, order); bad == nil && err == nil && ranges != nil {
+		bad = checkDirections(a, ranges, order)
 	}
 	if bad == nil {
 		return err
@@ -62,7 +65,8 @@ func linearRanges(b *chaos.Basis) [][2]float64 {
 	return ranges
 }
 
-// checkCorners returns the first site at which an affine coefficient can be negative.
+// checkCorners returns the first site at which an affine coefficient can be zero, up to
+// rounding, or negative. Zero is refused because 1/a may then have no mean.
 func checkCorners(a *chaos.Expansion, ranges [][2]float64) *PositivityError {
 	for s, mean := range a.Coefficient(0) {
 		least := mean
@@ -70,8 +74,35 @@ func checkCorners(a *chaos.Expansion, ranges [][2]float64) *PositivityError {
 			c := a.Coefficient(k + 1)[s]
 			least += min(c*r[0], c*r[1])
 		}
-		if mean <= 0 || least < -1e-12*mean {
+		if mean <= 0 || least <= 1e-14*mean {
 			return &PositivityError{Site: s, Value: least}
+		}
+	}
+	return nil
+}
+
+// checkDirections is checkCorners for vᵀ·a·v, where a is a symmetric tensor of the given
+// order and v is any direction whose entries are whole numbers from −2 to 2.
+func checkDirections(a *chaos.Expansion, ranges [][2]float64, order int) *PositivityError {
+	parts, count := order*(order+1)/2, int(math.Pow(5, float64(order)))
+	along, v := chaos.NewExpansion(a.Basis(), a.Width()/parts, nil), make([]float64, order)
+	for code := range count / 2 { // the rest are zero and the opposites
+		for i, rest := 0, code; i < order; i, rest = i+1, rest/5 {
+			v[i] = float64(rest%5 - 2)
+		}
+		floats.Scale(1/floats.Norm(v, 2), v)
+		var weights []float64
+		for r := range order {
+			weights = append(weights, v[r]*v[r])
+			for _, w := range v[r+1:] {
+				weights = append(weights, 2*v[r]*w)
+			}
+		}
+		for at := range along.Data() {
+			along.Data()[at] = floats.Dot(weights, part(a.Data(), at, parts))
+		}
+		if bad := checkCorners(along, ranges); bad != nil {
+			return bad
 		}
 	}
 	return nil

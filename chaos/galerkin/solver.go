@@ -20,8 +20,10 @@ type Options struct {
 	// dozen functions with many right-hand sides: for P functions the factor is P²
 	// times as large as that of one spatial problem.
 	Direct bool
-	// Indefinite accepts a real symmetric system that is not positive definite, such
-	// as that of a wave. By default one gives an [*IndefiniteError].
+	// Indefinite accepts a real system that is not positive definite, such as that of a
+	// wave. By default one gives an [*IndefiniteError]. An unsymmetric one does so if the
+	// mean has a negative diagonal entry, or if the symmetric part of the mean is definite
+	// and that of the system is not; the test takes about one more factorisation or solve.
 	Indefinite bool
 	// Tolerance bounds ‖b − Ax‖₂/‖b‖₂ for the iteration. The default is 1e-9.
 	Tolerance float64
@@ -66,6 +68,15 @@ func NewSolver[T linalg.Scalar](ctx context.Context, a *Operator[T], opts Option
 	}
 	opts.Tolerance, opts.MaxIterations = cmp.Or(opts.Tolerance, 1e-9), cmp.Or(opts.MaxIterations, 5000)
 	symmetric := a.symmetric()
+	if unsymmetric, ok := any(a).(*Operator[float64]); ok && !symmetric && !opts.Indefinite {
+		if err := checkSymmetricPart(ctx, unsymmetric, opts); err != nil {
+			return nil, err
+		}
+	}
+	return newSolver(ctx, a, opts, symmetric)
+}
+
+func newSolver[T linalg.Scalar](ctx context.Context, a *Operator[T], opts Options, symmetric bool) (*Solver[T], error) {
 	s := &Solver[T]{size: a.functions * a.rows, opts: opts, definite: symmetric && !opts.Indefinite && !scalar.IsComplex[T]()}
 	if s.size < 1<<15 {
 		s.opts.Workers = 1
