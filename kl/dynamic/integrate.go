@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/chaoscale/chaoscale/internal/parallel"
@@ -150,7 +151,9 @@ func (m *Model) newIntegrator(ctx context.Context, start *Solution, dt float64, 
 	}
 	if opts.Method == Adaptive {
 		stats.MaxRank = len(f.values)
-		return &adaptive{u, f, opts.Tolerance, opts.Rank, stats}, nil
+		// Where the sizes of the probabilities sum to S, they swell the norm of the solution by
+		// about √S, and the mean can err by √S times the norm of the error.
+		return &adaptive{u, f, opts.Tolerance / floats.Sum(m.positive), opts.Rank, stats}, nil
 	}
 	return newFixed(u, f, opts, stats)
 }

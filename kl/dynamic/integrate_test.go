@@ -131,6 +131,18 @@ func TestAdaptiveKeepsItsTolerance(t *testing.T) {
 	}
 }
 
+// The centre of the grid has the weight −29, and the sizes of the weights sum to 59. A source
+// at the centre alone is small in the norm, but not in the mean.
+func TestAdaptiveKeepsItsToleranceWithLargeNegativeWeights(t *testing.T) {
+	const tolerance = 1e-3
+	eq := dynamic.Equation{Weights: []float64{1, 1}, Rule: sparse(30, 1), Terms: []dynamic.Term{{
+		Factor: func(xi []float64, _ float64) float64 { return math.Exp(-50 * floats.Dot(xi, xi)) }, Source: constant([]float64{0, 0.3 * tolerance}),
+	}}}
+	trial := newTrial(t, eq, func(dst, _ []float64) { dst[0] = 1 }, 1, 10)
+	s, _, _ := trial.run(dynamic.Options{Tolerance: tolerance})
+	below(t, "error of the mean", floats.Distance(s.Mean(), trial.best().Mean(), 2), tolerance)
+}
+
 // The source is orthogonal to both bases, so the K- and L-steps cannot see it, and it
 // later takes its mode away again.
 func TestAdaptiveRankRisesAndFalls(t *testing.T) {

@@ -16,8 +16,8 @@ const (
 )
 
 // Save writes the solution to an .npz file, which NumPy opens, with the arrays time,
-// values, modes, coefficients, weights and probabilities. An earlier file is replaced
-// only once the new one is whole.
+// values, modes, coefficients, weights, probabilities and samples. An earlier file is
+// replaced only once the new one is whole.
 func (s *Solution) Save(path string) error { return saving(s.archive().Save(path)) }
 
 // Write is like [Solution.Save] for a writer.
@@ -37,6 +37,9 @@ func (s *Solution) archive() *store.Archive {
 	store.Put(a, "coefficients", s.coefficients.data, s.Rank(), len(s.probabilities))
 	store.Put(a, "weights", s.weights)
 	store.Put(a, "probabilities", s.probabilities)
+	if len(s.samples) > 0 {
+		store.Put(a, "samples", s.samples, len(s.probabilities), len(s.samples)/len(s.probabilities))
+	}
 	return a
 }
 
@@ -58,13 +61,16 @@ func loading(a *store.Archive, err error) (*Solution, error) {
 	s.values, s.weights, s.probabilities = array("values", -1), array("weights", -1), array("probabilities", -1)
 	r, n, samples := len(s.values), len(s.weights), len(s.probabilities)
 	s.modes, s.coefficients = block{array("modes", r, n), r, n}, block{array("coefficients", r, samples), r, samples}
+	if err == nil && a.Has("samples") {
+		s.samples = array("samples", samples, -1)
+	}
 	if err == nil {
 		s.time, err = store.GetScalar[float64](a, "time")
 	}
 	if err == nil {
 		err = checkWeights(s.weights, s.probabilities)
 	}
-	if i, _ := scalar.FirstNonFinite(slices.Concat(s.values, s.modes.data, s.coefficients.data, []float64{s.time})); err == nil && i >= 0 {
+	if i, _ := scalar.FirstNonFinite(slices.Concat(s.values, s.modes.data, s.coefficients.data, s.samples, []float64{s.time})); err == nil && i >= 0 {
 		err = errors.New("a number is not finite")
 	}
 	if err != nil {

@@ -18,20 +18,26 @@ import (
 // value at node i in sample j is Σₖ Coefficients(k, j)·Modes(k, i). The mean is not
 // split off; see [Solution.Fluctuation]. It is immutable.
 type Solution struct {
-	time                   float64
-	values                 []float64
-	modes, coefficients    block
+	time                float64
+	values              []float64
+	modes, coefficients block
+	domain
+}
+
+// A domain is what a solution is defined on.
+type domain struct {
 	weights, probabilities []float64
+	samples                []float64 // the nodes of the rule, unless a file lacked them
 }
 
 // solution returns the field f, which is decomposed in the positive weights.
 func (m *Model) solution(f factors, t float64) *Solution {
-	return newSolution(f, t, m.eq.Weights, m.eq.Rule.Weights)
+	return newSolution(f, t, domain{m.eq.Weights, m.eq.Rule.Weights, m.eq.Rule.Nodes})
 }
 
-func newSolution(f factors, t float64, weights, probabilities []float64) *Solution {
-	s := &Solution{t, slices.Clone(f.values), f.modes.clone(), f.scaled(f.random), weights, probabilities}
-	if len(s.values) > 0 && slices.Min(probabilities) < 0 {
+func newSolution(f factors, t float64, on domain) *Solution {
+	s := &Solution{t, slices.Clone(f.values), f.modes.clone(), f.scaled(f.random), on}
+	if len(s.values) > 0 && slices.Min(on.probabilities) < 0 {
 		s.decorrelate()
 	}
 	orient(s.modes, s.coefficients)
@@ -161,7 +167,7 @@ func (s *Solution) Fluctuation() (*Solution, error) {
 	if err != nil {
 		return nil, fmt.Errorf("dynamic: removing the mean: %w", err)
 	}
-	return newSolution(f, s.time, s.weights, s.probabilities), nil
+	return newSolution(f, s.time, s.domain), nil
 }
 
 // splitMean returns the mean of a sum of products, and the decomposition of the rest
@@ -178,7 +184,7 @@ func splitMean(ctx context.Context, modes, coefficients block, weights, probabil
 // Truncate returns the best approximation with at most the given number of modes.
 func (s *Solution) Truncate(rank int) *Solution {
 	rank = max(0, min(rank, s.Rank()))
-	return &Solution{s.time, s.values[:rank], s.modes.slice(0, rank), s.coefficients.slice(0, rank), s.weights, s.probabilities}
+	return &Solution{s.time, s.values[:rank], s.modes.slice(0, rank), s.coefficients.slice(0, rank), s.domain}
 }
 
 // Distance returns the norm of the difference from a matrix with a row for each

@@ -50,6 +50,21 @@ func TestUnresolvedModeHasANegativeValue(t *testing.T) {
 	below(t, "error of the value", math.Abs(s.Values()[0]+math.Sqrt(3)), 1e-14)
 }
 
+// Two Monte Carlo rules of one size differ in nothing but their samples.
+func TestSolutionKnowsItsSamples(t *testing.T) {
+	rule := tensor(3, 2)
+	_, s := graded(t, rule)
+	var file bytes.Buffer
+	check(s.Write(&file))
+	rule.Nodes[5] += 0.1
+	other, _ := graded(t, rule)
+	for _, s := range []*dynamic.Solution{s.Truncate(2), must(s.Fluctuation()), must(dynamic.Read(&file))} {
+		if _, _, err := other.Integrate(t.Context(), s, 1, 1, dynamic.Options{}); err == nil {
+			t.Error("a solution is continued on other samples")
+		}
+	}
+}
+
 func TestSaveAndLoad(t *testing.T) {
 	model, s := graded(t, sparse(3, 1))
 	path := filepath.Join(t.TempDir(), "solution.npz")

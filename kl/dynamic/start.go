@@ -145,6 +145,9 @@ func (m *Model) checkOwn(s *Solution) error {
 		return fmt.Errorf("dynamic: the solution, with %d nodes and %d samples, belongs to another mesh or rule than the model, with %d and %d",
 			len(s.weights), len(s.probabilities), m.n, m.s)
 	}
+	if len(s.samples) > 0 && !same(s.samples, m.eq.Rule.Nodes) {
+		return errors.New("dynamic: the solution belongs to another rule than the model: their samples have the same probabilities, but lie elsewhere")
+	}
 	return nil
 }
 
