@@ -94,7 +94,8 @@ func (b *Basis[T]) Truncate(ctx context.Context, modes int) (*Basis[T], error) {
 	return &cut, nil
 }
 
-// Solve answers a query. Data of another size give a [*MeshError].
+// Solve answers a query. Data of another size give a [*MeshError], and so do those that
+// [Problem.Query] made on another mesh.
 func (b *Basis[T]) Solve(ctx context.Context, q Query[T]) (*Solution[T], error) {
 	u, err := b.SolveMany(ctx, []Query[T]{q})
 	if err != nil {
@@ -185,7 +186,7 @@ type step[T linalg.Scalar] struct {
 
 func (r *recipe[T]) add(trial int, q Query[T], functional, parts []T, norm float64) {
 	if !slices.Contains(r.trials, trial) {
-		r.trials, r.queries = append(r.trials, trial), append(r.queries, Query[T]{slices.Clone(q.Load), slices.Clone(q.Boundary)})
+		r.trials, r.queries = append(r.trials, trial), append(r.queries, Query[T]{Load: slices.Clone(q.Load), Boundary: slices.Clone(q.Boundary)})
 	}
 	scalar.Scale(functional, 1/norm, functional)
 	scalar.Scale(parts, 1/norm, parts)

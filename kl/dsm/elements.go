@@ -59,27 +59,43 @@ func Diffusion(space *fem.Space, layout fem.Layout, coefficient func(a, inputs [
 }
 
 func newDiffusion(space *fem.Space, layout fem.Layout, coefficient func(a, inputs []float64) error, dirichlet []string) (*Problem[float64], *fem.Plan, error) {
-	var plan *fem.Plan
-	p, err := OnSpace(space, func(inputs []float64) (*linalg.CSR, error) {
-		a := make([]float64, plan.Len())
-		if err := coefficient(a, inputs); err != nil {
-			return nil, err
-		}
-		if err := plan.CheckPositive(a); err != nil {
-			return nil, err
-		}
-		return plan.Matrix(a)
-	}, dirichlet...)
+	m := &medium{space: space, layout: layout, set: coefficient}
+	p, err := OnSpace(space, m.matrix, dirichlet...)
 	if err != nil {
 		return nil, nil, err
 	}
 	if len(p.Fixed) == 0 {
 		return nil, nil, errors.New("dsm: a diffusion problem needs a Dirichlet boundary, such as mesh.All")
 	}
-	if plan, err = fem.PlanDiffusion(space, layout); err != nil {
+	if m.plan, err = fem.PlanDiffusion(space, layout); err != nil {
 		return nil, nil, fmt.Errorf("dsm: %w", err)
 	}
-	return p, plan, nil
+	p.medium = m
+	return p, m.plan, nil
+}
+
+// A medium is a random diffusion coefficient on one mesh.
+type medium struct {
+	space  *fem.Space
+	layout fem.Layout
+	plan   *fem.Plan
+	set    func(a, inputs []float64) error
+}
+
+func (m *medium) sample(inputs []float64) ([]float64, error) {
+	a := make([]float64, m.plan.Len())
+	if err := m.set(a, inputs); err != nil {
+		return nil, err
+	}
+	return a, m.plan.CheckPositive(a)
+}
+
+func (m *medium) matrix(inputs []float64) (*linalg.CSR, error) {
+	a, err := m.sample(inputs)
+	if err != nil {
+		return nil, err
+	}
+	return m.plan.Matrix(a)
 }
 
 // Affine is like [Diffusion] for a = mean + Σ xᵢ·modes[i], and allows every [Form].
@@ -168,7 +184,7 @@ func (p *Problem[T]) Query(f, g func(x []float64) T) (q Query[T], err error) {
 	if p.Space == nil || p.Space.Components() != 1 {
 		return q, errors.New("dsm: a query from functions needs a scalar space")
 	}
-	if f != nil {
+	if q.origin = p; f != nil {
 		if q.Load, err = fem.Load(p.Space, func(v *fem.Scalar, at *fem.Point) T { return f(at.X) * scalar.From[T](v.Value) }); err != nil {
 			return Query[T]{}, fmt.Errorf("dsm: the source: %w", err)
 		}

@@ -22,6 +22,7 @@ type stage[T linalg.Scalar] struct {
 
 	operator *galerkin.Operator[T] // in the polynomials and on all nodes, or nil
 	solver   *galerkin.Solver[T]   // on the free nodes, for the Galerkin form
+	ladder   *ladder[T]            // of a multilevel training, or nil
 }
 
 func newStage[T linalg.Scalar](ctx context.Context, p *Problem[T], m *measure, opts *Options) (*stage[T], error) {
@@ -71,6 +72,11 @@ func newStage[T linalg.Scalar](ctx context.Context, p *Problem[T], m *measure, o
 
 // project returns the blocks E[conj(Aᵢ)·K·Aⱼ] on all nodes.
 func (s *stage[T]) project(ctx context.Context, functions [][]T) (blocks [][]*linalg.CSROf[T], err error) {
+	if s.ladder != nil {
+		if blocks, err = s.ladder.project(ctx, functions); blocks != nil || err != nil {
+			return blocks, err
+		}
+	}
 	var a *galerkin.Operator[T]
 	if m := s.measure; s.operator != nil {
 		a, err = s.operator.Project(functions)

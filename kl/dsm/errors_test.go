@@ -83,6 +83,33 @@ func TestASavedBasisKnowsItsMeshAndProblem(t *testing.T) {
 	}
 }
 
+func TestQueriesOfAnotherMeshWithAsManyNodes(t *testing.T) {
+	problem := func(shape mesh.Shape, length float64, side string) *dsm.Problem[float64] {
+		space := must(fem.NewSpace(must(mesh.Grid(shape, mesh.Divide(0, length, 2), mesh.Divide(0, 1, 2))), 1))
+		ones := space.Mesh().CellValues(fem.Constant(1))
+		p := must(dsm.Affine(space, fem.Layout{}, ones, [][]float64{ones}, side))
+		check(p.AddTrial(wave(0), wave(1)))
+		return p
+	}
+	p := problem(mesh.Triangle, 1, "left")
+	basis := must(dsm.Train(ctx, p, nil, dsm.Form{Rule: must(quadrature.Gauss(unit, 3))}, dsm.Options{}))
+	must(basis.Solve(ctx, problem(mesh.Triangle, 1, "left").Trials[0]))
+	for name, other := range map[string]*dsm.Problem[float64]{
+		"nodes": problem(mesh.Triangle, 2, "left"), "cells": problem(mesh.Quadrilateral, 1, "left"), "side": problem(mesh.Triangle, 1, "right"),
+	} {
+		var file bytes.Buffer
+		check(basis.Write(&file))
+		for _, err := range []error{
+			failure(dsm.Read(ctx, &file, other)), failure(basis.Solve(ctx, other.Trials[0])),
+			failure(dsm.Correct(ctx, basis, other.Trials[0], dsm.CorrectionOptions{Laws: []quadrature.Distribution{unit}})),
+		} {
+			if !is[*dsm.MeshError](err) {
+				t.Errorf("other %s: %v", name, err)
+			}
+		}
+	}
+}
+
 func TestCoefficientsAndSystemsThatAreNotPositive(t *testing.T) {
 	ones := slices.Repeat([]float64{1}, 8)
 	p := must(dsm.Affine(line(8), fem.Layout{}, ones, [][]float64{line(8).Mesh().CellValues(wave(1))}, mesh.All))
@@ -98,6 +125,16 @@ func TestCoefficientsAndSystemsThatAreNotPositive(t *testing.T) {
 	signed := quadrature.Rule{Dim: 1, Nodes: []float64{0, 1, 99}, Weights: []float64{0.55, 0.55, -0.1}}
 	if err := failure(dsm.Train(ctx, p, nil, dsm.Form{Rule: signed}, dsm.Options{})); !is[*galerkin.IndefiniteError](err) {
 		t.Errorf("negative weights: %v", err)
+	}
+	diffusion, drift := p.Matrix, must(fem.Matrix(p.Space, p.Space, func(u, v *fem.Scalar, _ *fem.Point) float64 { return u.Grad[0] * v.Value }))
+	p.Matrix = func(s dsm.Sample) (*linalg.CSR, error) {
+		return linalg.Combine([]float64{1, 1}, must(diffusion(s)), drift)
+	}
+	signed = quadrature.Rule{Dim: 1, Nodes: []float64{0, 1, 99}, Weights: []float64{0.505, 0.505, -0.01}}
+	for _, iterative := range []bool{false, true} {
+		if err := failure(dsm.Train(ctx, p, nil, dsm.Form{Rule: signed}, dsm.Options{Iterative: iterative})); !is[*galerkin.IndefiniteError](err) {
+			t.Errorf("negative weights and drift: %v", err)
+		}
 	}
 }
 

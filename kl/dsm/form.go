@@ -171,18 +171,8 @@ func combine[T linalg.Scalar](a []T, psi []float64) (sum T) {
 	return sum
 }
 
-// orthonormalize overwrites a with (a − Σ parts[j]·basis[j])/norm, by Gram-Schmidt
-// done twice. The norm is 0 if nothing but rounding is left, or if negative weights
-// leave the square without a clear positive mean.
-func orthonormalize[T linalg.Scalar](a []T, basis [][]T, weights []float64) (parts []T, norm float64) {
-	squares := func() (signed, size float64) {
-		for q, w := range weights {
-			square := scalar.Real(scalar.Conj(a[q]) * a[q])
-			signed, size = signed+w*square, size+math.Abs(w)*square
-		}
-		return signed, size
-	}
-	_, before := squares()
+// orthogonalize overwrites a with a − Σ parts[j]·basis[j], by Gram-Schmidt done twice.
+func orthogonalize[T linalg.Scalar](a []T, basis [][]T, weights []float64) (parts []T) {
 	parts, weighted := make([]T, len(basis)), make([]T, len(a))
 	for range 2 {
 		for q, w := range weights {
@@ -194,6 +184,21 @@ func orthonormalize[T linalg.Scalar](a []T, basis [][]T, weights []float64) (par
 			parts[j] += c
 		}
 	}
+	return parts
+}
+
+// orthonormalize also divides by the norm. That is 0 if nothing but rounding is left, or
+// if negative weights leave the square without a clear positive mean.
+func orthonormalize[T linalg.Scalar](a []T, basis [][]T, weights []float64) (parts []T, norm float64) {
+	squares := func() (signed, size float64) {
+		for q, w := range weights {
+			square := scalar.Real(scalar.Conj(a[q]) * a[q])
+			signed, size = signed+w*square, size+math.Abs(w)*square
+		}
+		return signed, size
+	}
+	_, before := squares()
+	parts = orthogonalize(a, basis, weights)
 	signed, size := squares()
 	if !(signed > 1e-26*before && signed > 1e-6*size) {
 		return nil, 0

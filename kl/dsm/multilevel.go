@@ -18,6 +18,13 @@ import (
 	"github.com/chaoscale/chaoscale/quadrature/qmc"
 )
 
+// ErrUnresolved reports that the levels of [TrainMultilevel] need more samples, or a finer
+// first mesh.
+var ErrUnresolved = errors.New("dsm: the differences between the levels have too few samples")
+
+// maxLost is the share of the variance of the first trial that may go with unresolved modes.
+const maxLost = 0.05
+
 // A Hierarchy is one problem on several meshes, all with the same inputs and trials.
 type Hierarchy[T linalg.Scalar] struct {
 	// Levels go from coarse to fine.
@@ -35,15 +42,21 @@ type Hierarchy[T linalg.Scalar] struct {
 
 // TrainMultilevel is like [Train] in the form of samples, with every expectation taken
 // by multilevel Monte Carlo: E v ≈ mean(v₀) + Σ mean(vₗ − vₗ₋₁). Most samples are then
-// solved on coarse meshes only, although all assemble the finest matrix. It also returns
-// the estimate of the mean of the first trial, which chose the samples. A complex one
-// has the two parts of each node side by side.
+// solved on coarse meshes only. It also returns the estimate of the mean of the first
+// trial, which chose the samples. A complex one has the two parts of each node side by side.
+//
+// For the problems of [Diffusion], [Affine] and [LogNormal], E[a·Aᵢ·Aⱼ] takes the
+// coefficient from the mesh of each sample, so a coarse sample costs nothing on the
+// finest. A mesh that resolves the coefficient so poorly that the differences would be
+// noisy takes it from a finer one. For any other problem, every sample assembles the
+// finest matrix.
 //
 // One set of spatial modes serves all levels. The sum has negative weights: negative
 // eigenvalues of the covariance are dropped, and so are modes whose variance is lost in
-// the noise of the differences. Too few samples can still make the system indefinite,
-// which gives a [*galerkin.IndefiniteError]. Trials are tested on the coarse problem,
-// or without one on the levels.
+// the noise of the differences. If these hold over 5% of the variance, the error is
+// [ErrUnresolved]. Too few samples can also make the system indefinite, which gives a
+// [*galerkin.IndefiniteError]. Trials are tested on the coarse problem, or without one on
+// the levels, at the cost of a field of the finest for each sample.
 func TrainMultilevel[T linalg.Scalar](ctx context.Context, h Hierarchy[T], coarse *Problem[T], opts Options) (*Basis[T], *mlmc.Result, error) {
 	l, err := newLadder(h)
 	if err != nil {
@@ -69,6 +82,10 @@ func TrainMultilevel[T linalg.Scalar](ctx context.Context, h Hierarchy[T], coars
 	if err != nil {
 		return nil, estimate, err
 	}
+	if err := l.divide(ctx, s, levels); err != nil {
+		return nil, estimate, err
+	}
+	s.ladder = l
 	s.sample = func(ctx context.Context, u [][]T, q, first int) error {
 		return l.solve(ctx, u, levels[q], m.sample(q), first)
 	}
@@ -81,6 +98,10 @@ type ladder[T linalg.Scalar] struct {
 	Hierarchy[T]
 	models    []*model[T]
 	transform *qmc.Transform
+
+	top    *stage[T] // the finest level with the whole signed rule
+	levels []int     // of each node of that rule
+	rungs  []rung[T]
 }
 
 func newLadder[T linalg.Scalar](h Hierarchy[T]) (_ *ladder[T], err error) {

@@ -26,6 +26,8 @@ type Sample struct {
 type Query[T linalg.Scalar] struct {
 	Load     []T // for each node: ∫f·φᵢ, and any flux through the boundary
 	Boundary []T // the value at each of [Problem.Fixed]
+
+	origin *Problem[T] // whose Query method made it, or nil
 }
 
 // A Problem is the random system K(ω)·u = load in one spatial discretisation. K has
@@ -50,6 +52,8 @@ type Problem[T linalg.Scalar] struct {
 	// Space, if not nil, has the nodes. It serves [Problem.Query] and
 	// [TrainMultilevel], and lets [Load] compare their positions.
 	Space *fem.Space
+
+	medium *medium // of a ready diffusion problem, or nil
 }
 
 // A MeshError reports a basis or a problem that meets the data of another mesh.
@@ -113,6 +117,9 @@ func (m *model[T]) check(queries ...Query[T]) error {
 		if q.Boundary != nil && len(q.Boundary) != len(m.Fixed) {
 			return &MeshError{fmt.Sprintf("query %d has %d boundary values, not %d", k, len(q.Boundary), len(m.Fixed))}
 		}
+		if difference := m.compareOrigin(q); difference != "" {
+			return &MeshError{fmt.Sprintf("query %d %s", k, difference)}
+		}
 		if i, value := scalar.FirstNonFinite(q.Load); i >= 0 {
 			return fmt.Errorf("dsm: %w", &linalg.NonFiniteError{In: "loads", Row: i, Col: k, Value: value})
 		}
@@ -121,6 +128,23 @@ func (m *model[T]) check(queries ...Query[T]) error {
 		}
 	}
 	return nil
+}
+
+// compareOrigin says how the mesh on which a query was made differs, if that is known.
+func (m *model[T]) compareOrigin(q Query[T]) string {
+	switch p := q.origin; {
+	case p == nil:
+		return ""
+	case q.Boundary != nil && !slices.Equal(p.Fixed, m.Fixed):
+		return "has other Dirichlet nodes"
+	case p.Space == m.Space || p.Space == nil || m.Space == nil:
+		return ""
+	case !alike(p.positions(), m.positions()):
+		return "has its nodes elsewhere"
+	case p.Mass != nil && !alike(fingerprintOf(p.Mass), fingerprintOf(m.Mass)):
+		return "has other cells, for its mass matrix differs"
+	}
+	return ""
 }
 
 func (m *model[T]) matrix(s Sample) (*linalg.CSROf[T], error) {

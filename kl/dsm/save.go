@@ -243,7 +243,7 @@ func readBlocks[T linalg.Scalar](r *reader, functions, nodes int) [][]*linalg.CS
 func (r *recipe[T]) read(from *reader, m *model[T], modes int) {
 	n := m.nodes
 	for q := range slices.Chunk(numbers[T](from, "recipe_queries", -1, n+len(m.Fixed)), n+len(m.Fixed)) {
-		r.queries = append(r.queries, Query[T]{q[:n], q[n:]})
+		r.queries = append(r.queries, Query[T]{Load: q[:n], Boundary: q[n:]})
 	}
 	steps := numbers[T](from, "recipe_steps", modes, n+modes)
 	for i, use := range get[int64](from, "recipe_uses", modes) {
@@ -254,9 +254,9 @@ func (r *recipe[T]) read(from *reader, m *model[T], modes int) {
 }
 
 // positions returns the coordinates of the nodes, if they are known.
-func (m *model[T]) positions() (x []float64) {
-	for i := 0; m.Space != nil && i < m.Space.Scalar().Len(); i++ {
-		x = append(x, m.Space.Node(i)...)
+func (p *Problem[T]) positions() (x []float64) {
+	for i := 0; p.Space != nil && i < p.Space.Scalar().Len(); i++ {
+		x = append(x, p.Space.Node(i)...)
 	}
 	return x
 }

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 )
@@ -39,8 +41,8 @@ type Options struct {
 	// Iterative answers queries by a preconditioned iteration. They are then slower,
 	// but the factor is that of one spatial problem, not (m+1)² times as large.
 	Iterative bool
-	// Indefinite accepts a real symmetric system that is not positive definite. By
-	// default one gives a [*galerkin.IndefiniteError].
+	// Indefinite accepts a real system that is not positive definite. By default one
+	// gives a [*galerkin.IndefiniteError], as in [galerkin.Options].
 	Indefinite bool
 
 	// Seed selects the random vectors of the SVD.
@@ -182,11 +184,19 @@ func (s *stage[T]) enrich(ctx context.Context, b *Basis[T], trial, count int, ra
 	if count == 0 {
 		return nil, nil
 	}
+	starting := len(b.rounds) == 0
 	if err := checkSize("basis", len(b.functions)+count, len(b.weights)); err != nil {
 		return nil, err
 	}
-	e, err := s.newEnsemble(ctx, trial, 1)
-	if err != nil {
+	var e *ensemble[T]
+	var duals [][]T // of the coordinates of e, unless those are the nodal values
+	var err error
+	if s.ladder == nil {
+		e, err = s.newEnsemble(ctx, trial, 1)
+	} else {
+		e, duals, err = s.ladder.narrow(ctx, b.functions, trial, count)
+	}
+	if e == nil || err != nil {
 		return nil, err
 	}
 	values, functionals, err := e.leadingModes(ctx, b.functions, count)
@@ -206,12 +216,22 @@ func (s *stage[T]) enrich(ctx context.Context, b *Basis[T], trial, count int, ra
 	}); err != nil {
 		return nil, err
 	}
+	lost := 0.0 // the variance of the modes that a multilevel rule does not resolve
 	for i, a := range raw {
+		rounding := 1e-14 * scalar.Real(scalar.Dot(a, a)) / float64(len(a))
+		if duals != nil {
+			functionals[i] = sumOf(functionals[i], duals)
+		}
 		if parts, norm := orthonormalize(a, b.functions, b.weights); norm > 0 && (!s.measure.paired || resolved(a, b.weights)) {
 			if b.functions = append(b.functions, a); b.chaos == nil {
 				b.recipe.add(trial, s.Trials[trial], functionals[i], parts, norm)
 			}
+		} else if s.measure.paired && values[i] > rounding {
+			lost += values[i]
 		}
+	}
+	if total := floats.Sum(values); starting && lost > maxLost*total {
+		return nil, fmt.Errorf("%w: %.0f%% of the variance is lost in their noise", ErrUnresolved, 100*lost/total)
 	}
 	return values, nil
 }
