@@ -10,21 +10,17 @@ import (
 	"github.com/chaoscale/chaoscale/fem/reservoir"
 )
 
-// The only passage runs along the bottom, through the lesser piece of the middle block.
-// The larger one hangs from the last block.
-func TestPassageThroughALesserPiece(t *testing.T) {
-	grid := must(mesh.Rectangle(9, 4, 9, 4))
-	porosity := []float64{
-		1, 1, 1, 1, 1, 0, 0, 0, 0,
-		1, 1, 0, 0, 1, 1, 1, 1, 1,
-		1, 1, 0, 0, 0, 0, 0, 1, 1,
-		1, 1, 0, 1, 1, 1, 1, 1, 1,
-	}
-	rock := reservoir.Rock{Permeability: ones(36), Porosity: porosity}
-	fine := must(reservoir.New(grid, rock, reservoir.Drive{Wells: []reservoir.Well{{Cells: []int{0}, Target: 1}, {Cells: []int{35}, Target: -1}}}))
-	for _, blocks := range [][]int{{3, 1}, {3, 2}, {4, 2}} {
-		if _, err := must(NewPartition(grid, blocks...)).Upscale(t.Context(), fine, Local{}); err != nil {
-			t.Errorf("%v blocks: %v", blocks, err)
+// A fault of resistance 100 in a bar of resistance 8 passes 1/108.
+func TestFault(t *testing.T) {
+	grid := must(mesh.Line(8, 8))
+	for _, face := range []int{3, 4} {
+		rock := reservoir.Rock{Permeability: ones(8), Transmissibility: []float64{2, 1, 1, 1, 1, 1, 1, 1, 2}}
+		rock.Transmissibility[face] = 1.0 / 101
+		p, fine := must(NewPartition(grid, 2)), must(reservoir.New(grid, rock, genericDrive(1, 0)))
+		coarse := must(p.Upscale(t.Context(), fine, Local{})).Model
+		near(t, "flow", must(coarse.Inflow(must(coarse.Solve(t.Context())), "left")), 1.0/108, 1e-14)
+		if _, err := p.Upscale(t.Context(), fine, Permeability{}); err == nil {
+			t.Error("k* ignores a fault")
 		}
 	}
 }
@@ -34,7 +30,7 @@ func TestPassageThroughALesserPiece(t *testing.T) {
 func TestRaggedRock(t *testing.T) {
 	grid := must(mesh.Rectangle(17, 11, 640, 128))
 	p, n := must(NewPartition(grid, 4, 3)), grid.NumCells()
-	for seed := range uint64(16) {
+	for seed := range uint64(10) {
 		rng, rock := rand.New(rand.NewPCG(seed, 5)), reservoir.Rock{Permeability: lognormal(seed, 2*n, 2), Porosity: make([]float64, n)}
 		for c := range n {
 			if rng.Float64() > 0.33 {

@@ -49,6 +49,8 @@ type elements struct {
 // as its boundary data, and shapes the functions along that face like the result.
 //
 // Blocks must be at least two cells wide. The model may have sources, but no wells.
+// The multilinear traces carry fluid past a barrier or a sealing fault, and updates
+// remove that leak only slowly.
 func (p *Partition) SolveElements(ctx context.Context, fine *reservoir.Model, opts ElementOptions) (*ElementFlow, error) {
 	j, err := p.newJob(fine)
 	if err != nil {

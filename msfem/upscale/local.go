@@ -25,7 +25,7 @@ func (method Local) apply(ctx context.Context, j *job) error {
 	if err := checkBorder(method.Border); err != nil {
 		return err
 	}
-	if err := (Permeability{}).apply(ctx, j); err != nil {
+	if err := (Permeability{}).setBlocks(ctx, j); err != nil {
 		return err
 	}
 	fellBack := make([]bool, len(j.blockRock.Transmissibility))

@@ -15,6 +15,8 @@ import (
 // LocalGlobal is the [Method] that solves the coarse model, interpolates its pressures
 // onto the sides of a region round each face and well, finds T* and W* there, and
 // repeats. It starts from Local{NearWell: true}, and solves no global fine problem.
+// The interpolation smears the jump in pressure at a tight fault within a block, so
+// prefer [Local] or [Global] for such rock.
 type LocalGlobal struct {
 	// Generic is as for [Global]. Otherwise the method adapts to the model's drive.
 	Generic bool

@@ -11,8 +11,8 @@ import (
 )
 
 // Permeability is the [Method] that finds k* for each block. The coarse model takes
-// its diagonal, with harmonic means between blocks and Peaceman's well indices. It sees
-// only the permeability: for faults and other given transmissibilities, take a T* method.
+// its diagonal, with harmonic means between blocks and Peaceman's well indices. It refuses
+// a model with faults or other transmissibilities that are not those of its permeability.
 type Permeability struct {
 	Condition Condition
 	// Border extends each cell problem by so many blocks on every side; ½ is usual.

@@ -112,7 +112,22 @@ func (j *job) coarseModel(drive reservoir.Drive) (*reservoir.Model, error) {
 	return m, nil
 }
 
-func (method Permeability) apply(ctx context.Context, j *job) (err error) {
+func (method Permeability) apply(ctx context.Context, j *job) error {
+	const tolerance = 1e-4 // for the digits that a deck has lost
+	harmonic := make([]float64, len(j.rock.Transmissibility))
+	if err := j.fineFaces.Transmissibilities(harmonic, j.rock.Permeability); err != nil {
+		return fmt.Errorf("upscale: %w", err)
+	}
+	for face, t := range j.rock.Transmissibility {
+		if math.Abs(t-harmonic[face]) > tolerance*harmonic[face] {
+			return fmt.Errorf("upscale: face %d has the transmissibility %g in place of %g, as at a fault, and k* would ignore that; take a method for T*", face, t, harmonic[face])
+		}
+	}
+	return method.setBlocks(ctx, j)
+}
+
+// setBlocks gives the job its first coarse model, that of k*.
+func (method Permeability) setBlocks(ctx context.Context, j *job) (err error) {
 	j.blockRock.Porosity = j.Means(j.rock.Porosity)
 	for b, phi := range j.blockRock.Porosity {
 		j.blockRock.Porosity[b] = min(phi, 1)
