@@ -107,14 +107,12 @@ func upPeriodic(t *table) {
 func upBuckleyLeverett(t *table) {
 	const n = 1000
 	m := must(reservoir.New(must(mesh.Line(n, 1)), reservoir.Rock{Permeability: slices.Repeat([]float64{1}, n)}, upDrive))
-	height := func(explicitness float64) float64 {
-		opts := reservoir.Options{Substeps: 2, Weighting: reservoir.Unit, Explicitness: explicitness}
-		s := must(m.Flood(t.ctx, upFluid, reservoir.Schedule{PoreVolumes: 0.5, Steps: n / 2}, opts)).Saturation
-		front := slices.IndexFunc(s, func(v float64) bool { return v < 0.2 })
-		return 2*s[front-40] - s[front-80]
-	}
-	t.note("backward Euler rounds the shoulder of the front more, and gives %.4f; the error is of first order in the cell width", height(0))
-	t.relative("Buckley-Leverett, forward Euler, saturation of the fan extended to the front", height(1), 1/math.Sqrt(6), 0.02, closedForm)
+	// The scheme rounds the shoulder of the front over some tens of cells, so the height is
+	// that of the fan, extended from 100, 200 and 300 cells behind by a parabola.
+	s := must(m.Flood(t.ctx, upFluid, reservoir.Schedule{PoreVolumes: 0.5, Steps: n / 2}, reservoir.Options{Substeps: 8, Weighting: reservoir.Unit})).Saturation
+	front := slices.IndexFunc(s, func(v float64) bool { return v < 0.2 })
+	t.note("the steps are an eighth of the cell width; a line through 40 and 80 cells behind the front, within its rounded shoulder, gives %.4f", 2*s[front-40]-s[front-80])
+	t.relative("Buckley-Leverett, saturation of the fan extended to the front", 3*s[front-100]-3*s[front-200]+s[front-300], 1/math.Sqrt(6), 0.02, closedForm)
 	h := must(m.Flood(t.ctx, upFluid, reservoir.Schedule{Steps: n}, reservoir.Options{Substeps: 2}))
 	t.relative("Buckley-Leverett, pore volumes at breakthrough", upBreakthrough(h), 0.5798, 0.02, closedForm)
 	t.relative("Buckley-Leverett, oil cut at one pore volume", 1-h.At(h.WaterCut, 1), 0.1462, 0.02, closedForm)

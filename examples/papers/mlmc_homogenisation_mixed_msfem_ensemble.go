@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -82,6 +83,33 @@ func (r ensembleRock) bases(count int, method mixedms.Method, rng *rand.Rand) (b
 	return bases
 }
 
+// ensembleTraces is a method with the traces of [mixedms.Local] in other samples.
+type ensembleTraces []*mixedms.Medium
+
+func (samples ensembleTraces) Traces(ctx context.Context, m *mixedms.Medium) ([][][]float64, error) {
+	traces := make([][][]float64, len(m.Edges()))
+	for _, sample := range samples {
+		for e, set := range must(mixedms.Local{}.Traces(ctx, sample)) {
+			traces[e] = append(traces[e], set...)
+		}
+	}
+	return traces, nil
+}
+
+// ensembleReciprocal is the local profile as Section 19.1 prints it, with a stray exponent
+// that makes it the reciprocal of the harmonic mean.
+type ensembleReciprocal struct{}
+
+func (ensembleReciprocal) Traces(ctx context.Context, m *mixedms.Medium) ([][][]float64, error) {
+	traces, err := mixedms.Local{}.Traces(ctx, m)
+	for _, set := range traces {
+		for i, v := range set[0] {
+			set[0][i] = 1 / v
+		}
+	}
+	return traces, err
+}
+
 var ensembleSchedule = reservoir.Schedule{PoreVolumes: 0.5, Steps: 25}
 
 // ensembleErrors averages the errors of single-phase floods over some sets of offline
@@ -90,11 +118,19 @@ func ensembleErrors(t *table, n, sets, samples int) {
 	r, rng := newEnsembleRock(t, n), rand.New(rand.NewPCG(7, 0))
 	source, flux, saturation := r.model.Drive().Sources, map[string]float64{}, map[string]float64{}
 	for range sets {
-		global, local := r.bases(100, mixedms.Global{}, rng), r.bases(12, mixedms.Local{}, rng)
+		global := r.bases(100, mixedms.Global{}, rng)
+		var media ensembleTraces
+		var local, reciprocal []*mixedms.Basis
+		for range 12 {
+			medium, _ := r.sample(rng)
+			media, local = append(media, medium), append(local, must(mixedms.NewBasis(t.ctx, medium, mixedms.Local{})))
+			reciprocal = append(reciprocal, must(mixedms.NewBasis(t.ctx, medium, ensembleReciprocal{})))
+		}
 		bases := map[string]*mixedms.Basis{"global NLSO, N=3": must(mixedms.Span(t.ctx, global[:3]...))}
 		for _, size := range []int{6, 12} {
 			bases[fmt.Sprint("global NLSO, N=", size)] = must(mixedms.Span(t.ctx, global[:size]...))
 			bases[fmt.Sprint("local NLSO, N=", size)] = must(mixedms.Span(t.ctx, local[:size]...))
+			bases[fmt.Sprint("local NLSO as printed, N=", size)] = must(mixedms.Span(t.ctx, reciprocal[:size]...))
 			bases[fmt.Sprint("POD of 100, N=", size)] = must(mixedms.POD(t.ctx, size, global...))
 		}
 		for range samples {
@@ -103,6 +139,7 @@ func ensembleErrors(t *table, n, sets, samples int) {
 			opts := reservoir.Options{Weighting: reservoir.Unit}
 			fineFlux, fine := must(model.Solve(t.ctx)).Flux, must(model.Flood(t.ctx, reservoir.Fluid{}, ensembleSchedule, opts))
 			bases["LSO, N=12"] = must(bases["global NLSO, N=12"].Merge(t.ctx, medium))
+			bases["traces"] = must(mixedms.NewBasis(t.ctx, medium, media[:6]))
 			for name, basis := range bases {
 				solver, u := must(basis.NewSolver(medium)), make([]float64, len(fineFlux))
 				check(solver.Fluxes(t.ctx, u, nil, source))
@@ -125,13 +162,17 @@ func ensembleErrors(t *table, n, sets, samples int) {
 		table7 float64
 	}{
 		{"global NLSO, N=6", 2.02}, {"global NLSO, N=12", 0.33}, {"POD of 100, N=6", 1.32}, {"POD of 100, N=12", 0.24},
-		{"local NLSO, N=6", 6.32}, {"local NLSO, N=12", 1.91}, {"LSO, N=12", 16.06},
+		{"local NLSO, N=6", 6.32}, {"local NLSO, N=12", 1.91},
+		{"local NLSO as printed, N=6", 6.32}, {"local NLSO as printed, N=12", 1.91}, {"LSO, N=12", 16.06},
 	} {
 		fmt.Fprintf(&text, "\n%28s  %6.3f (%.2f)", row.name, saturation[row.name], row.table7)
 	}
-	t.note("saturation errors in %%, and in brackets those of Table 7:%s", &text)
+	t.note("the thesis prints the reciprocal of the harmonic mean as its local profile, and that gives the order of Table 7. "+
+		"With the harmonic mean, local and global NLSO are alike: 6 traces extended in the new sample itself leave only %.1g%%, "+
+		"so the error comes from inside the blocks, whatever the profile. Saturation errors in %%, and in brackets those of Table 7:%s", saturation["traces"], &text)
 	for _, pair := range [][2]string{
 		{"POD of 100, N=6", "global NLSO, N=6"}, {"POD of 100, N=12", "global NLSO, N=12"},
+		{"global NLSO, N=6", "local NLSO as printed, N=6"}, {"global NLSO, N=12", "local NLSO as printed, N=12"},
 		{"global NLSO, N=12", "local NLSO, N=12"}, {"local NLSO, N=12", "LSO, N=12"},
 	} {
 		t.below(fmt.Sprintf("%ssaturation error of %s over that of %s", title, pair[0], pair[1]), saturation[pair[0]]/saturation[pair[1]], 1, printed)
