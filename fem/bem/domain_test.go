@@ -72,6 +72,9 @@ func TestSingularCornersConverge(t *testing.T) {
 }
 
 func TestHolesInAMultiplyConnectedDomainWithCurvedSidesAndASource(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the boundary has many nodes")
+	}
 	charges := green(bem.FreeSpace{}, -0.9+0.6i, 0.9+0.6i, 1.3i)
 	exact := func(x complex128) (float64, complex128) {
 		u, gradient := charges(x)
@@ -90,14 +93,18 @@ func TestHolesInAMultiplyConnectedDomainWithCurvedSidesAndASource(t *testing.T) 
 	u1 := must(d.Background(t.Context(), bem.Source{F: f}))
 	holes := []bem.Hole{{Curve: hole, Condition: kinds[2]}, {Curve: circle(1.3i, 0.2), Condition: kinds[0]}}
 	u := must(bem.Solve(t.Context(), bem.Problem{Kernel: d, Background: u1, Holes: holes}, bem.Options{}))
-	compare(t, u, exact, 1e-6, 1e-4, slices.Concat(beside(island, 1), beside(hole, 1), []complex128{0, 0.123, 2i, 1.999999i, 0.5i})...)
+	compare(t, u, exact, 1e-6, 1e-4, slices.Concat(beside(island), beside(hole), []complex128{0, 0.123, 2i, 1.999999i, 0.5i})...)
 }
 
 func TestSourceWithSingularCorners(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the source needs a high degree")
+	}
 	d := domain(t, 64, bem.Polygon(corners, grounded))
 	want := 0.125 // of −Δu = 1 at the centre
 	for n := 1.0; n < 30; n += 2 {
-		want -= 4 * math.Sin(n*math.Pi/2) / (math.Pow(n*math.Pi, 3) * math.Cosh(n*math.Pi/2))
+		k := n * math.Pi
+		want -= 4 * math.Sin(k/2) / (k * k * k * math.Cosh(k/2))
 	}
 	u := background(t, d, bem.Source{F: func(complex128) float64 { return 1 }})
 	within(t, "u at the centre", must(u.At(0.5+0.5i)), want, 1e-9)
@@ -111,9 +118,6 @@ func TestSourceWithSingularCorners(t *testing.T) {
 	}})
 	within(t, "u from a particular solution", must(u.At(0.5+0.5i)), want, 1e-7)
 
-	if testing.Short() {
-		return
-	}
 	var unresolved *bem.ResolutionError
 	if _, err := d.Background(t.Context(), bem.Source{F: func(x complex128) float64 { return math.Floor(3 * real(x)) }}); !errors.As(err, &unresolved) {
 		t.Errorf("a source with jumps gives %v", err)
@@ -135,9 +139,6 @@ func TestDataThatJumpAtACorner(t *testing.T) {
 }
 
 func TestPolygonOfManySides(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it needs many nodes")
-	}
 	const n = 40
 	vertices := make([]complex128, n)
 	for k := range vertices {

@@ -82,11 +82,11 @@ func compare(t *testing.T, u *bem.Solution, exact bem.Field, tolerance, slopeTol
 	within(t, "error of the gradient", worstSlope, 0, slopeTolerance)
 }
 
-// beside returns points at many distances from a curve, outside it if side is 1.
-func beside(c *curve.Closed, side float64) (points []complex128) {
+// beside returns points at many distances outside a curve.
+func beside(c *curve.Closed) (points []complex128) {
 	for _, node := range append(c.Nodes(4, 0), c.Nodes(5, 0.37)...) {
 		for _, d := range []float64{0, 1e-13, 1e-8, 1e-4, 0.02} {
-			points = append(points, node.Point+plane.Scale(side*d, node.Normal()))
+			points = append(points, node.Point+plane.Scale(d, node.Normal()))
 		}
 	}
 	return points

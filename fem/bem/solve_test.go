@@ -18,7 +18,7 @@ func TestEveryConditionWithEveryKernelUpToTheBoundary(t *testing.T) {
 		p, points := bem.Problem{Kernel: kernel}, []complex128{0.5 + 0.5i}
 		for i, center := range centers {
 			c := blob(center+cmplx.Rect(0.02, 7*rng.Float64()), 0.1+0.03*rng.Float64())
-			p.Holes, points = append(p.Holes, bem.Hole{Curve: c, Condition: conditions(exact)[i%3]}), append(points, beside(c, 1)...)
+			p.Holes, points = append(p.Holes, bem.Hole{Curve: c, Condition: conditions(exact)[i%3]}), append(points, beside(c)...)
 		}
 		u := must(bem.Solve(t.Context(), p, bem.Options{}))
 		compare(t, u, exact, 1e-9, 1e-6, points...)
@@ -50,7 +50,7 @@ func TestUnitCircleInFreeSpace(t *testing.T) {
 		u := must(bem.Solve(t.Context(), bem.Problem{Kernel: bem.FreeSpace{}, Background: uniform, Holes: []bem.Hole{hole}}, bem.Options{}))
 		compare(t, u, func(x complex128) (float64, complex128) {
 			return real(x) + sign*real(1/x) + 1.5*(1-sign), 1 - complex(sign, 0)*cmplx.Conj(1/(x*x))
-		}, 1e-12, 1e-11, append(beside(hole.Curve, 1), 30+4i)...)
+		}, 1e-12, 1e-11, append(beside(hole.Curve), 30+4i)...)
 	}
 }
 
@@ -71,7 +71,7 @@ func TestAwkwardHoles(t *testing.T) {
 			kernel, shape := bem.Disk{Radius: 3}, must(curve.FromFunc(c.path))
 			exact := green(kernel, c.source)
 			u := must(bem.Solve(t.Context(), bem.Problem{Kernel: kernel, Holes: []bem.Hole{{Curve: shape, Condition: conditions(exact)[2]}}}, bem.Options{}))
-			compare(t, u, exact, 1e-8, 1e-6, beside(shape, 1)...)
+			compare(t, u, exact, 1e-8, 1e-6, beside(shape)...)
 		})
 	}
 }

@@ -49,7 +49,7 @@ func BenchmarkCostExponent(b *testing.B) {
 }
 
 // BenchmarkSample times one output with each kind of kernel, when the outer boundary has
-// about five times the nodes of the hole.
+// several times the nodes of the hole.
 func BenchmarkSample(b *testing.B) {
 	sides := bem.Polygon([]complex128{0, 1, 1 + 1i, 1i}, bem.Dirichlet(nil))
 	domain := must(bem.NewDomain(b.Context(), []bem.Loop{sides}, bem.DomainOptions{Nodes: 80}))

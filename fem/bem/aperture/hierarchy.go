@@ -192,7 +192,8 @@ func (h *Hierarchy) cost(level int) float64 {
 	n, fixed := math.Ldexp(float64(h.problem.Nodes), level), math.Ldexp(float64(h.problem.fixedNodes()), level)
 	entries, flops := n*(n+2*fixed), 2*n*n*n/3+2*n*fixed*(n+fixed)
 	if h.problem.WholeBoundary {
-		entries, flops = (n+fixed)*(n+fixed), 2*math.Pow(n+fixed, 3)/3
+		all := n + fixed
+		entries, flops = all*all, 2*all*all*all/3
 	}
 	return entries + float64(h.problem.Output.Points)*(n+fixed) + flops/500
 }
