@@ -19,8 +19,12 @@ type LQ struct {
 }
 
 // FactorLQ overwrites a.
-func FactorLQ(a Matrix) LQ {
-	steps := min(a.Rows, a.Cols)
+func FactorLQ(a Matrix) LQ { return PartialLQ(a, a.Rows, -1) }
+
+// PartialLQ is like [FactorLQ], but Q ends at the given number of rows, or when
+// no remainder is longer than cutoff times the longest row.
+func PartialLQ(a Matrix, steps int, cutoff float64) LQ {
+	steps = min(steps, a.Rows, a.Cols)
 	f := LQ{L: New(a.Rows, steps), Order: make([]int, a.Rows), reflectors: a, phases: make([]complex128, steps)}
 	for i := range f.Order {
 		f.Order[i] = i
@@ -28,9 +32,13 @@ func FactorLQ(a Matrix) LQ {
 	for k := range steps {
 		best, norm := k, 0.0
 		for i := k; i < a.Rows; i++ {
-			if length := scalar.Norm(a.Row(i)[k:]); length > norm {
+			if length := scalar.Norm(a.Row(i)[k:]); length > norm || math.IsNaN(length) {
 				best, norm = i, length
 			}
+		}
+		if cutoff >= 0 && norm <= cutoff*real(f.L.Data[0]) {
+			f.L.Cols, f.phases = k, f.phases[:k]
+			break
 		}
 		SwapRows(a, k, best)
 		SwapRows(f.L, k, best)
