@@ -7,10 +7,10 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/internal/scalar"
+	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
 
 // A layout is all of a medium but the values of its permeability.
@@ -78,10 +78,6 @@ func (l *layout) multiplier(face int) float64 {
 	return l.multipliers[face]
 }
 
-func tensorWidth(a fem.Anisotropy, dim int) int {
-	return [...]int{fem.Isotropic: 1, fem.Diagonal: dim, fem.Symmetric: dim * (dim + 1) / 2}[a]
-}
-
 func blockCounts(grid *mesh.Mesh, blocks []int) ([]int, error) {
 	size := grid.GridSize()
 	if len(blocks) == 0 {
@@ -123,7 +119,7 @@ func newLayout(grid *mesh.Mesh, opts Options, conditions []mixed.Condition) (l *
 			return nil, fmt.Errorf("mixedms: the transmissibility of face %d is %g times that of the permeability", face, v)
 		}
 	}
-	l.width = tensorWidth(opts.Anisotropy, grid.Dim())
+	l.width = local.Width(opts.Anisotropy, grid.Dim())
 	l.network = sync.OnceValues(func() (*mixed.Network, error) { return mixed.NewNetwork(grid.NumCells(), l.faces.Links()) })
 	return l, nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/mesh"
 	"github.com/chaoscale/chaoscale/fem/mixed"
 	"github.com/chaoscale/chaoscale/msfem/internal/cellflow"
+	"github.com/chaoscale/chaoscale/msfem/internal/local"
 )
 
 // A Subdomain is a box with a grid of its own, for a [Mortar].
@@ -159,7 +160,7 @@ func (Homogenized) pressures(ctx context.Context, j *joint, opts mixed.Options) 
 		return nil, err
 	}
 	var k []float64
-	width := tensorWidth(opts.Anisotropy, grid.Dim())
+	width := local.Width(opts.Anisotropy, grid.Dim())
 	for c := range grid.NumCells() {
 		at, end := position(grid.GridSize(), c), 0
 		if at[j.axis] >= j.sides[0].Grid.GridSize()[j.axis] {
