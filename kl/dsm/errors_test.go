@@ -83,6 +83,19 @@ func TestASavedBasisKnowsItsMeshAndProblem(t *testing.T) {
 	}
 }
 
+// No node of this grid has both inputs away from zero.
+func TestASavedBasisKnowsEveryModeOfItsCoefficient(t *testing.T) {
+	var file bytes.Buffer
+	check(must(dsm.Train(ctx, lognormal(8, 2, 1), nil, dsm.Form{Rule: sparse(2, 1)}, dsm.Options{})).Write(&file))
+	for i := range 2 {
+		mean, modes := logarithm(line(8), 2)
+		modes[i][3] += 0.01
+		if _, err := dsm.Read(ctx, bytes.NewReader(file.Bytes()), must(dsm.LogNormal(line(8), fem.Layout{}, mean, modes, mesh.All))); !errors.Is(err, dsm.ErrOtherProblem) {
+			t.Errorf("another mode %d: %v", i, err)
+		}
+	}
+}
+
 func TestQueriesOfAnotherMeshWithAsManyNodes(t *testing.T) {
 	problem := func(shape mesh.Shape, length float64, side string) *dsm.Problem[float64] {
 		space := must(fem.NewSpace(must(mesh.Grid(shape, mesh.Divide(0, length, 2), mesh.Divide(0, 1, 2))), 1))

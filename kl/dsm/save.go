@@ -303,6 +303,32 @@ func (m *model[T]) fingerprint(s Sample) ([]T, error) {
 	return fingerprintOf(k), nil
 }
 
+// chooseProbe returns the sample whose matrix identifies the problem. An input that is
+// zero would hide its term, as at most nodes of a sparse grid.
+func (s *stage[T]) chooseProbe() Sample {
+	rule := s.measure.Rule
+	if rule.Len() == 0 {
+		return typicalSample(s.measure.Chaos)
+	}
+	if s.medium != nil && s.Galerkin != nil { // a series is as valid between the nodes as at them
+		inputs, total := make([]float64, rule.Dim), 0.0
+		for q := range rule.Len() {
+			weight := 1 / float64(q+2)
+			floats.AddScaled(inputs, weight, rule.Node(q))
+			total += weight
+		}
+		floats.Scale(1/total, inputs)
+		return Sample{-1, inputs}
+	}
+	best, most := 0, 0
+	for q := range rule.Len() {
+		if count := floats.Count(func(x float64) bool { return math.Abs(x) > 1e-9 }, rule.Node(q)); count > most {
+			best, most = q, count
+		}
+	}
+	return Sample{s.measure.sample(best).Index, slices.Clone(rule.Node(best))}
+}
+
 // typicalSample returns inputs near their means, but at no point of symmetry.
 func typicalSample(b *chaos.Basis) Sample {
 	s := Sample{-1, make([]float64, b.Dim())}

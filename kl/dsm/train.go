@@ -128,12 +128,7 @@ func (s *stage[T]) train(ctx context.Context, coarse *Problem[T]) (_ *Basis[T], 
 	if err != nil {
 		return nil, err
 	}
-	if s.measure.Rule.Len() > 0 {
-		b.probe = s.measure.sample(0)
-		b.probe.Inputs = slices.Clone(b.probe.Inputs)
-	} else {
-		b.probe = typicalSample(b.chaos)
-	}
+	b.probe = s.chooseProbe()
 	if b.fingerprint, err = s.fingerprint(b.probe); err != nil {
 		return nil, err
 	}
