@@ -15,10 +15,10 @@ import (
 // A Displacement moves each point x of a surface to x + d(x), where the components of d
 // are splines. The zero value moves nothing.
 //
-// A displacement folds the surface if, at a quadrature point, it turns the normal by a
-// right angle or more, apart from a rotation of the whole, or if the normal then turns as
-// far from one such point to the next. Distant parts that pass through each other are not
-// noticed.
+// A displacement folds the surface if, at a quadrature point, it leaves less than 1e-6 of
+// the area or turns the normal by more than 135°, apart from a rotation of the whole, or if
+// the normal then turns by 90° from one such point to the next. Distant parts that pass
+// through each other are not noticed.
 type Displacement struct {
 	// Space may have another degree than that of the solution, but no higher level.
 	Space *Space

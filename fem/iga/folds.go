@@ -12,6 +12,8 @@ import (
 // displacement may leave to a piece of the surface.
 const flat = 1e-6
 
+var identity = [3]vector{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}
+
 // foldAt returns the error for a quadrature point.
 func (s *Space) foldAt(point int) error {
 	p := 0
@@ -49,20 +51,22 @@ func (s *Space) checkPatches(frames []frame) error {
 	return nil
 }
 
-// checkMoved compares the normals of a displaced surface with those at rest. If one has
-// turned too far, the rotation of the surface as a whole is taken off first.
+// checkMoved compares the normals of a displaced surface with those at rest. An overhang
+// turns one by just over a right angle, and a fold right round, so the limit is 135°. The
+// rotation of the surface as a whole does not count.
 func (s *Space) checkMoved(moved []frame) error {
 	firstFold := func(rotation [3]vector) int {
 		x, y, z := tripleOf(&rotation[0]), tripleOf(&rotation[1]), tripleOf(&rotation[2])
 		for k := range moved {
 			n, m := s.frames[k].normal(), moved[k].normal()
-			if turned := (triple{x.dot(n), y.dot(n), z.dot(n)}); !(turned.dot(m) > flat*n.dot(n)) {
+			along, before, after := m.dot(triple{x.dot(n), y.dot(n), z.dot(n)}), n.dot(n), m.dot(m)
+			if !(after > flat*flat*before) || along < 0 && along/before*along > after/2 {
 				return k
 			}
 		}
 		return -1
 	}
-	if firstFold([3]vector{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}) >= 0 {
+	if firstFold(identity) >= 0 {
 		if k := firstFold(nearestRotation(s.frames, moved)); k >= 0 {
 			return s.foldAt(k)
 		}
@@ -81,7 +85,7 @@ func nearestRotation(from, to []frame) (rotation [3]vector) {
 	}
 	var svd mat.SVD
 	if a := mat.NewDense(3, 3, sum); !(mat.Norm(a, 1) < math.MaxFloat64) || !svd.Factorize(a, mat.SVDFull) {
-		return rotation
+		return identity
 	}
 	var u, v mat.Dense
 	svd.UTo(&u)

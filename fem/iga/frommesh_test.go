@@ -32,6 +32,9 @@ func facets(s *iga.Surface, parts int) *meshio.Surface {
 }
 
 func TestBlocksConverge(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	for _, test := range []struct {
 		opts  iga.MeshOptions
 		order float64

@@ -49,6 +49,9 @@ func times(r float64) func(x [3]float64) [3]float64 {
 }
 
 func TestMatricesOfTheSphere(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	s := sphereSpace(2, 3)
 	mass, stiffness := matrices(iga.NewAssembler(s))
 	near(t, "sum of M", floats.Sum(mass.Values()), 4*math.Pi, 1e-9)
@@ -59,6 +62,15 @@ func TestMatricesOfTheSphere(t *testing.T) {
 		l := math.Floor(math.Sqrt(float64(k)))
 		near(t, fmt.Sprint("eigenvalue ", k), got, l*(l+1), 1e-3*l*l+1e-10)
 	}
+}
+
+func TestHighestDegree(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the matrices are nearly full")
+	}
+	s := sphereSpace(iga.MaxDegree, 0)
+	u := solve(s, iga.Heat{Initial: height, Step: 1e-4, Times: []float64{1e-3}}, iga.Displacement{})[0]
+	near(t, "error", must(iga.NewAssembler(s).Distance(u, func(x [3]float64) float64 { return math.Exp(-2e-3) * x[2] })), 0, 1e-6)
 }
 
 func TestMotionAndScale(t *testing.T) {
@@ -106,6 +118,9 @@ func solve(s *iga.Space, h iga.Heat, d iga.Displacement) [][]float64 {
 
 // On a sphere of radius R, with z = x₃/R and κ = 2 + z, div(κ∇z) = (1 − 4z − 3z²)/R².
 func TestOrdersWithEveryCoefficient(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	const r = 1.5
 	gap := func(degree, level int, step, theta float64, spatial bool) float64 {
 		s, z := sphereSpace(degree, level), height
@@ -164,9 +179,15 @@ func TestFolds(t *testing.T) {
 	s := sphereSpace(3, 2)
 	a := iga.NewAssembler(s)
 	must(0, a.Displace(movedTo(s, func(x [3]float64) [3]float64 { return [3]float64{-2 * x[0], -2 * x[1], 2 * x[2]} })))
+	// An overhang turns normals by 110°, and is a sound surface.
+	sheet := must(iga.NewSpace(must(iga.NewSurface([]iga.Patch{square(-3, 3, 0, 1)}, iga.SurfaceOptions{Open: true})), 3, 4))
+	must(0, iga.NewAssembler(sheet).Displace(movedTo(sheet, func(x [3]float64) [3]float64 {
+		return [3]float64{x[0] - 1.4*math.Tanh(x[0]), x[1], math.Tanh(x[0])}
+	})))
 	for name, to := range map[string]func(x [3]float64) [3]float64{
-		"a pleat":         func(x [3]float64) [3]float64 { return [3]float64{x[0], x[1], x[2] - 0.5*math.Sin(4*x[2])} },
-		"pushing through": func(x [3]float64) [3]float64 { return [3]float64{x[0], x[1], -0.3 * x[2]} },
+		"a pleat":              func(x [3]float64) [3]float64 { return [3]float64{x[0], x[1], x[2] - 0.5*math.Sin(4*x[2])} },
+		"shrinking to a point": times(0),
+		"pushing through":      func(x [3]float64) [3]float64 { return [3]float64{x[0], x[1], -0.3 * x[2]} },
 	} {
 		if _, ok := errors.AsType[*iga.FoldError](a.Displace(movedTo(s, to))); !ok {
 			t.Errorf("%s gives no FoldError", name)

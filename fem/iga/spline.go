@@ -11,8 +11,8 @@ import (
 	"github.com/chaoscale/chaoscale/linalg"
 )
 
-// MaxDegree is the highest degree of a patch or a space. Beyond it the mass matrix of
-// B-splines is singular to working precision.
+// MaxDegree is the highest degree of a patch or a space. The condition number of the
+// mass matrix grows about 16-fold with each degree.
 const MaxDegree = 12
 
 // knotTolerance is the distance within which knots of two patches count as the same.

@@ -22,6 +22,9 @@ type Options struct {
 	// Tolerance is the share of the variance that the pivoted Cholesky factorisation may
 	// leave out. The default is 1e-4.
 	Tolerance float64
+	// MaxRank, if not 0, ends the factorisation after so many pivots, which bounds the
+	// cost of a rough covariance. [Deformation.Remainder] tells what is lost.
+	MaxRank int
 	// Modes, if not 0, then keeps only so many of the largest modes.
 	Modes int
 }
@@ -67,7 +70,7 @@ func decompose(ctx context.Context, space *iga.Space, c kl.Covariance, opts Opti
 			dst[i] = roots[i] * roots[j] * entry(i, j)
 		}
 		return nil
-	}, lowrank.CholeskyOptions{Tolerance: cmp.Or(opts.Tolerance, 1e-4)})
+	}, lowrank.CholeskyOptions{Tolerance: cmp.Or(opts.Tolerance, 1e-4), MaxRank: opts.MaxRank})
 	if err != nil {
 		return nil, err
 	}

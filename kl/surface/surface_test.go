@@ -61,12 +61,15 @@ func term(d *surface.Deformation, k int) [][]float64 {
 }
 
 func TestSeriesHasTheCovariance(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	space, kernel := must(iga.NewSpace(must(iga.Torus(1, 0.5)), 1, 1)), must(kl.Gaussian(1, 2))
 	mixing := [3][3]float64{{2, 0, 0.5}, {0, 1, 0}, {0.5, 0, 3}}
 	covariance := kl.Vector(3, func(i, j int, x, y []float64) float64 { return mixing[i][j] * kernel.At(x, y) })
 	a, nodes := iga.NewAssembler(space), space.Nodes()
 	weights := must(a.Load(func([3]float64) float64 { return 1 }))
-	for _, opts := range []surface.Options{{}, {Tolerance: 0.05}, {Modes: 7}} {
+	for _, opts := range []surface.Options{{}, {Tolerance: 0.05}, {Modes: 7}, {MaxRank: 5, Modes: 5}} {
 		d := must(surface.Decompose(t.Context(), space, covariance, opts))
 		held, cross := 0.0, 0.0
 		for k, lambda := range d.Eigenvalues() {
@@ -104,6 +107,9 @@ func TestUniformHeating(t *testing.T) {
 
 // Shifted by 0.5 + 0.3y along z, the surface starts from x₃ + 0.5 + 0.3y in spatial terms.
 func TestMethodsAgreeWithAClosedForm(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	space := sphere(1, 0)
 	up := func([3]float64) [3]float64 { return [3]float64{0, 0, 0.5} }
 	d := must(must(must(surface.NewDeformation(space, up)).WithMean(up)).WithAmplitude(0.6))

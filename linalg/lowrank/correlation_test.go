@@ -124,6 +124,9 @@ func TestCorrelationIsExactWithinItsRank(t *testing.T) {
 }
 
 func TestOnlineSVDKnowsItsError(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	const n, rank = 30, 6
 	samples := trajectories(300, n, []int{20}, 0.6)
 	for _, unit := range []float64{1, 1e-170, 1e170} {
@@ -141,7 +144,8 @@ func TestOnlineSVDKnowsItsError(t *testing.T) {
 		batch.Factorize(w, mat.SVDNone)
 		kept, best, total := 0.0, 0.0, math.Pow(mat.Norm(w, 2), 2)
 		for k, v := range s.Values() {
-			kept, best = kept+math.Pow(v/unit, 2), best+math.Pow(batch.Values(nil)[k], 2)
+			ours, exact := v/unit, batch.Values(nil)[k]
+			kept, best = kept+ours*ours, best+exact*exact
 		}
 		if want := math.Sqrt(1 - kept/total); !(math.Abs(s.Error()-want) <= 1e-10 && kept <= best && want <= 1.1*math.Sqrt(1-best/total)) {
 			t.Errorf("unit %g: error %g, want %g; the best is %g", unit, s.Error(), want, math.Sqrt(1-best/total))
