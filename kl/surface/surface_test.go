@@ -147,6 +147,9 @@ func TestWorkersDoNotMatter(t *testing.T) {
 }
 
 func TestDiagnostics(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	p, s := problem(sphere(1, 1)), surface.Sampling{Samples: 40}
 	low, full := must(surface.Estimate(t.Context(), p, s, 3)).Correlation, must(surface.Estimate(t.Context(), p, s, 99)).Correlation
 	want := 0.0
