@@ -53,3 +53,23 @@ func place(x []float64) string {
 	}
 	return fmt.Sprintf(" at %.4g", x)
 }
+
+// A ConditionError reports waves that are too nearly dependent to use, as are many
+// plane waves on a cell that is small beside the wavelength.
+type ConditionError struct {
+	Waves int // in the basis
+	// Rank is how many are independent at the place, and Condition the ratio of the extreme
+	// singular values of the waves there. If At is nil they are 0 and +Inf: each patch of
+	// a partition of unity is sound, but the whole matrix is singular.
+	Rank      int
+	Condition float64
+	At        []float64
+}
+
+func (e *ConditionError) Error() string {
+	if e.At == nil {
+		return fmt.Sprintf("helmholtz: the basis of %d waves is too ill-conditioned to use: those of neighbouring vertices are dependent; take fewer waves or larger cells, or set Truncate", e.Waves)
+	}
+	return fmt.Sprintf("helmholtz: the basis of %d waves is too ill-conditioned to use%s: its condition number is %.2g and its rank %d; take fewer waves, larger cells or Bessel waves, or set Truncate",
+		e.Waves, place(e.At), e.Condition, e.Rank)
+}
