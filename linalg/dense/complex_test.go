@@ -1,7 +1,10 @@
 package dense_test
 
 import (
+	"context"
 	"errors"
+	"fmt"
+	"log"
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
@@ -158,4 +161,15 @@ func TestComplexBadInput(t *testing.T) {
 			t.Errorf("NaN entry: %v", err)
 		}
 	}
+}
+
+// The Fourier matrix of order n is √n times a unitary one.
+func ExampleFactorComplexSVD() {
+	fourier := mat.NewCDense(4, 4, []complex128{1, 1, 1, 1, 1, -1i, -1, 1i, 1, -1, 1, -1, 1, 1i, -1, -1i})
+	svd, err := dense.FactorComplexSVD(context.Background(), fourier)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%.6f\n", svd.Values())
+	// Output: [2.000000 2.000000 2.000000 2.000000]
 }

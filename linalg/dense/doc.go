@@ -8,6 +8,9 @@
 // changed. Everything but [ParallelMul] runs on the calling goroutine, and a
 // finished factorisation is safe for concurrent use.
 //
+// Names with Complex in them work on gonum's CDense, for which it has no
+// factorisations of its own.
+//
 // A matrix that must be symmetric may be of any type. If mirrored entries
 // differ by more than 1e-10 of the largest entry it is refused with a
 // [*linalg.AsymmetryError]; otherwise their mean is used. Factorisations and

@@ -97,7 +97,7 @@ func FromSparse(t *Tree, a *linalg.CSROf[complex128], format Format) (*Complex, 
 		m.symmetric = m.symmetric && a.At(j, i) == v
 	})
 	return m.derive(context.Background(), m.symmetric, func(ar *arithmetic) *tile {
-		return ar.gather(m.layout, t.root, t.root, entries)
+		return ar.gather(m.layout, t.root, t.root, entries, m.symmetric)
 	})
 }
 

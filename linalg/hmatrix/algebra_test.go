@@ -102,6 +102,15 @@ func TestRecompressionTradesRankForError(t *testing.T) {
 	}
 }
 
+func TestRoughInverseStaysSymmetric(t *testing.T) {
+	tree, a := lattice(12, 11, 8, 0)
+	inverse := must(must(hmatrix.FromSparse(tree, a, hmatrix.Format{Truncation: hmatrix.Truncation{Rank: 1}})).Inverse(t.Context()))
+	x := slices.Repeat([]complex128{1, 1i, -2}, 4*11)
+	if gap := complexGap(applied(x, inverse.Apply), applied(x, inverse.ApplyTranspose)); !(gap <= 1e-13) {
+		t.Errorf("A⁻¹x and A⁻ᵀx differ by %.2g", gap)
+	}
+}
+
 func TestArithmeticRefusesBadInput(t *testing.T) {
 	tree, a := lattice(20, 1, 4, 0)
 	for _, format := range []hmatrix.Format{{Eta: math.NaN()}, {Truncation: hmatrix.Truncation{Rank: -1}}, {Truncation: hmatrix.Truncation{Tolerance: 1}}} {

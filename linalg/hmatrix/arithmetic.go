@@ -40,7 +40,7 @@ type sparseEntry struct {
 }
 
 // gather returns the tile that holds the entries, which it reorders.
-func (ar *arithmetic) gather(l layout, rows, cols *Cluster, entries []sparseEntry) *tile {
+func (ar *arithmetic) gather(l layout, rows, cols *Cluster, entries []sparseEntry, mirror bool) *tile {
 	switch {
 	case l.far(rows, cols):
 		termOf := map[int]int{} // one term for each row that has entries
@@ -65,7 +65,7 @@ func (ar *arithmetic) gather(l layout, rows, cols *Cluster, entries []sparseEntr
 		}
 		return denseTile(rows, cols, m)
 	}
-	return dividedTile(rows, cols, false, func(i, j int) *tile {
+	return dividedTile(rows, cols, mirror, func(i, j int) *tile {
 		r, c, count := rows.part(i), cols.part(j), 0
 		for k, e := range entries {
 			if e.row >= r.first && e.row < r.first+r.size() && e.col >= c.first && e.col < c.first+c.size() {
@@ -73,7 +73,7 @@ func (ar *arithmetic) gather(l layout, rows, cols *Cluster, entries []sparseEntr
 				count++
 			}
 		}
-		return ar.gather(l, r, c, entries[:count])
+		return ar.gather(l, r, c, entries[:count], mirror)
 	})
 }
 
@@ -176,6 +176,10 @@ func (ar *arithmetic) updated(c *tile, up *update, mirror bool) *tile {
 	case c.children == nil:
 		sum := c.denseCopy()
 		up.addTo(sum)
+		if mirror && c.rows == c.cols { // truncated factors leave their product a little unsymmetric
+			scalar.Axpy(sum.Data, 1, cblock.Transpose(sum).Data)
+			scalar.Scale(sum.Data, 0.5, sum.Data)
+		}
 		return denseTile(c.rows, c.cols, sum)
 	}
 	// Keep the rank that is handed down bounded.
