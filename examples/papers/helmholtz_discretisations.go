@@ -24,9 +24,9 @@ func init() {
 }
 
 // esterhazyH1 returns the error of finite elements in the H¹ seminorm.
-func esterhazyH1(t *table, m *mesh.Mesh, degree int, p helmholtz.Problem, exact helmholtz.Field) float64 {
+func esterhazyH1(t *table, m *mesh.Mesh, degree int, p helmholtz.Problem, exact helmholtz.Field, over ...fem.Over) float64 {
 	system := must(helmholtz.NewFEM(t.ctx, must(fem.NewSpace(m, degree)), p, helmholtz.Options{}))
-	_, h1, err := must(system.Solve(t.ctx)).Errors(exact)
+	_, h1, err := must(system.Solve(t.ctx)).Errors(exact, over...)
 	check(err)
 	return h1
 }
@@ -121,14 +121,14 @@ func esterhazyCorner(t *table) {
 	}
 	graded, _, err := plain.Grade([]int{origin}, 10, 0.125)
 	check(err)
-	h1 := func(m *mesh.Mesh, degree int, exact helmholtz.Field, wall helmholtz.Condition) float64 {
+	h1 := func(m *mesh.Mesh, degree int, exact helmholtz.Field, wall helmholtz.Condition, over ...fem.Over) float64 {
 		conditions := []helmholtz.Condition{helmholtz.Impedance(mesh.All, nil).From(exact), wall}
-		return esterhazyH1(t, m, degree, helmholtz.Problem{Wavenumber: k, Conditions: conditions}, exact)
+		return esterhazyH1(t, m, degree, helmholtz.Problem{Wavenumber: k, Conditions: conditions}, exact, over...)
 	}
 	singular, wall := esterhazySingular(k), helmholtz.Neumann(mesh.Cut, nil)
 	for i, p := range []int{4, 6, 8} {
 		name := fmt.Sprintf("Example 4.7, k = 10, p = %d, ", p)
-		t.relative(name+"ungraded: H¹ error", h1(plain, p, singular, wall), []float64{6.3e-2, 3.2e-2, 2.1e-2}[i], 0.1, recomputed)
+		t.relative(name+"ungraded: H¹ error", h1(plain, p, singular, wall, fem.Over{Degree: 60}), []float64{6.3e-2, 3.2e-2, 2.1e-2}[i], 0.1, recomputed)
 		got, reference := h1(graded, p, singular, wall), []float64{4.0e-2, 3.2e-3, 7.9e-4}[i]
 		t.below(name+"graded: H¹ error, at most twice the reference", got, 2*reference, recomputed)
 		t.above(name+"graded: H¹ error, at least half the reference", got, reference/2, recomputed)

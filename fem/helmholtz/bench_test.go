@@ -7,7 +7,7 @@ import (
 	"github.com/chaoscale/chaoscale/fem/helmholtz"
 )
 
-// BenchmarkMethods assembles and solves 10 wavelengths, to an L² error of about 1e-3.
+// BenchmarkMethods assembles and solves 10 wavelengths across.
 func BenchmarkMethods(b *testing.B) {
 	const k = 60
 	p, m := open(k, wave(k, 1)), square(12)

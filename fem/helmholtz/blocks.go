@@ -6,13 +6,10 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
-	"github.com/chaoscale/chaoscale/linalg/dense"
 )
 
 // An edgeForm is an integrand on an edge. Entry (i, j) of matrix multiplies derivative i
@@ -22,8 +19,39 @@ type edgeForm struct {
 	load   [2]complex128
 }
 
+type block = scalar.Block[complex128]
+
+// A workspace holds the samples of one worker.
+type workspace struct {
+	memory   []complex128
+	products scalar.Multiplier[complex128]
+}
+
+// newBlock returns zeros, which last until the next reset.
+func (w *workspace) newBlock(rows, cols int) block {
+	if cap(w.memory)-len(w.memory) < rows*cols {
+		w.memory = make([]complex128, 0, 2*(cap(w.memory)+rows*cols))
+	}
+	data := w.memory[len(w.memory):][:rows*cols]
+	w.memory = w.memory[:len(w.memory)+len(data)]
+	clear(data)
+	return block{Data: data, Rows: rows, Cols: cols, Stride: cols}
+}
+
+func (w *workspace) reset() { w.memory = w.memory[:0] }
+
+// eachLocal calls task for every local basis, in parallel.
+func (w *waves) eachLocal(ctx context.Context, task func(i int, work *workspace) error) error {
+	spaces := make([]workspace, parallel.Workers(0))
+	return parallel.For(ctx, len(spaces), len(w.locals), func(worker, i int) error {
+		spaces[worker].reset()
+		return task(i, &spaces[worker])
+	})
+}
+
 // A strip is the rows of the matrix and of the load that belong to one local basis.
 type strip struct {
+	*workspace
 	test    *local
 	columns []int32
 	values  []complex128 // row after row
@@ -34,7 +62,8 @@ type strip struct {
 // functions of the locals in neighbors(i).
 func (w *waves) assemble(ctx context.Context, neighbors func(i int) []int, fill func(i int, s strip) error) (*linalg.CSROf[complex128], []complex128, error) {
 	start := make([]int32, 1, w.unknowns+1)
-	var columns, row []int32
+	columns := make([]int32, 0, 4*w.size*w.unknowns)
+	var row []int32
 	for i, l := range w.locals {
 		row = row[:0]
 		for _, j := range slices.Compact(slices.Sorted(slices.Values(neighbors(i)))) {
@@ -52,10 +81,10 @@ func (w *waves) assemble(ctx context.Context, neighbors func(i int) []int, fill 
 		return nil, nil, err
 	}
 	a, b := linalg.NewCSROf[complex128](pattern, nil), make([]complex128, w.unknowns)
-	err = parallel.For(ctx, 0, len(w.locals), func(_, i int) error {
+	err = w.eachLocal(ctx, func(i int, work *workspace) error {
 		l := &w.locals[i]
 		from := start[l.first]
-		return fill(i, strip{l, columns[from:start[l.first+1]], a.Values()[from:start[l.first+l.n]], b[l.first:][:l.n]})
+		return fill(i, strip{work, l, columns[from:start[l.first+1]], a.Values()[from:start[l.first+l.n]], b[l.first:][:l.n]})
 	})
 	if err == nil {
 		err = a.CheckFinite()
@@ -66,14 +95,10 @@ func (w *waves) assemble(ctx context.Context, neighbors func(i int) []int, fill 
 	return a, b, nil
 }
 
-// addBlock adds testᴴ·weighted to the columns of a trial basis.
-func (s strip) addBlock(trial *local, test, weighted *mat.CDense) {
-	block := mat.NewCDense(s.test.n, trial.n, nil)
-	dense.MulComplex(block, test.H(), weighted)
+// subtract takes weightedᵀ·samples from the columns of a trial basis.
+func (s strip) subtract(trial *local, weighted, samples block) {
 	at, _ := slices.BinarySearch(s.columns, int32(trial.first))
-	for i := range s.test.n {
-		scalar.Axpy(s.values[i*len(s.columns)+at:][:trial.n], 1, rowOf(block, i))
-	}
+	s.products.SubtractTransposed(block{Data: s.values[at:], Rows: s.test.n, Cols: trial.n, Stride: len(s.columns)}, weighted, samples)
 }
 
 // addLoad adds weight times the conjugate of a row of samples.
@@ -84,22 +109,22 @@ func (s strip) addLoad(weight complex128, test []complex128) {
 }
 
 // addEdge integrates a form, from samples of the value and the normal derivative.
-func (s strip) addEdge(trial *local, v, u *mat.CDense, r rule, form func(q int) edgeForm) {
-	weighted := mat.NewCDense(2*len(r.points), trial.n, nil)
+func (s strip) addEdge(trial *local, v, u block, r rule, form func(q int) edgeForm) {
+	weighted := s.newBlock(v.Rows, v.Cols)
 	for q, weight := range r.weights {
-		value, slope := rowOf(u, 2*q), rowOf(u, 2*q+1)
-		for i, c := range form(q).matrix {
-			row, c0, c1 := rowOf(weighted, 2*q+i), scale(weight, c[0]), scale(weight, c[1])
-			for j := range row {
-				row[j] = c0*value[j] + c1*slope[j]
+		value, slope, c := rowOf(v, 2*q), rowOf(v, 2*q+1), form(q).matrix
+		for j := range 2 {
+			row, c0, c1 := rowOf(weighted, 2*q+j), scale(-weight, c[0][j]), scale(-weight, c[1][j])
+			for a := range row {
+				row[a] = c0*cmplx.Conj(value[a]) + c1*cmplx.Conj(slope[a])
 			}
 		}
 	}
-	s.addBlock(trial, v, weighted)
+	s.subtract(trial, weighted, u)
 }
 
 // addData integrates the load of a form.
-func (s strip) addData(v *mat.CDense, r rule, g []complex128, form func(q int) edgeForm) {
+func (s strip) addData(v block, r rule, g []complex128, form func(q int) edgeForm) {
 	for q, weight := range r.weights {
 		for i, c := range form(q).load {
 			s.addLoad(scale(weight, c*g[q]), rowOf(v, 2*q+i))
@@ -119,7 +144,4 @@ func (c Condition) samples(r rule, normal fem.Vec, ik func(q int) complex128) ([
 	return g, nil
 }
 
-func rowOf(a *mat.CDense, i int) []complex128 {
-	raw := a.RawCMatrix()
-	return raw.Data[i*raw.Stride:][:raw.Cols]
-}
+func rowOf(a block, i int) []complex128 { return a.Data[i*a.Stride:][:a.Cols] }

@@ -49,7 +49,7 @@ func NewFEM(ctx context.Context, space *fem.Space, p Problem, opts Options) (*Sy
 			return nil, err
 		}
 	}
-	system, err := e.system(stiffness, mass)
+	system, err := e.system(space, stiffness, mass)
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
@@ -125,8 +125,9 @@ func (e *elements) matrices() (stiffness, mass *linalg.CSR, err error) {
 	return stiffness, mass, nil
 }
 
-// system adds the sources and the conditions.
-func (e *elements) system(stiffness, mass *linalg.CSR) (*System, error) {
+// system adds the sources and the conditions. Its solutions live in the caller's space,
+// which has the same nodes.
+func (e *elements) system(space *fem.Space, stiffness, mass *linalg.CSR) (*System, error) {
 	unit, a := e.Sign.unit(), linalg.Complex(stiffness)
 	for i, m := range mass.Values() {
 		a.Values()[i] += (unit*complex(e.Damping, 0) - 1) * complex(m, 0)
@@ -163,7 +164,7 @@ func (e *elements) system(stiffness, mass *linalg.CSR) (*System, error) {
 			}
 			return reduced.Reduce(m)
 		},
-		solution: func(x []complex128) *Solution { return e.solution(reduced.Expand(x)) },
+		solution: func(x []complex128) *Solution { return e.solution(space, reduced.Expand(x)) },
 	}, nil
 }
 
@@ -226,8 +227,8 @@ func (e *elements) addNatural(a *linalg.CSROf[complex128], b []complex128, i int
 	return linalg.Combine([]complex128{1, 1}, a, boundary)
 }
 
-func (e *elements) solution(u []complex128) *Solution {
-	space, re, im := e.space, make([]float64, len(u)), make([]float64, len(u))
+func (e *elements) solution(space *fem.Space, u []complex128) *Solution {
+	re, im := make([]float64, len(u)), make([]float64, len(u))
 	for i, v := range u {
 		re[i], im[i] = real(v), imag(v)
 	}

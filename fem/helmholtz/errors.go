@@ -1,9 +1,6 @@
 package helmholtz
 
-import (
-	"fmt"
-	"math"
-)
+import "fmt"
 
 // A ResolutionError reports a discretisation with too few points per wavelength.
 // A call that returns one has an option MinPoints, which lowers the demand.
@@ -18,8 +15,9 @@ type ResolutionError struct {
 func (e *ResolutionError) NeededSize() float64 { return e.Size * e.Points / e.Needed }
 
 func (e *ResolutionError) Error() string {
+	// A near miss must not be rounded up to what is needed.
 	return fmt.Sprintf("helmholtz: %.3g points per wavelength%s are too few: %.3g are needed, so cells of size %.3g in place of %.3g (lower MinPoints to insist)",
-		math.Floor(100*e.Points)/100, place(e.At), e.Needed, e.NeededSize(), e.Size)
+		min(e.Points, 0.995*e.Needed), place(e.At), e.Needed, e.NeededSize(), e.Size)
 }
 
 // A MediumError reports a wave speed, wavenumber or frequency that is not positive and finite.
@@ -43,7 +41,7 @@ type ResonanceError struct {
 }
 
 func (e *ResonanceError) Error() string {
-	return fmt.Sprintf("helmholtz: the closed domain is resonant at wavenumber %g (k² is within a relative %.2g of an eigenvalue): change the frequency, or add absorption or an absorbing boundary",
+	return fmt.Sprintf("helmholtz: the closed domain is resonant at wavenumber %g (k² is within a relative %.2g of an eigenvalue): change the frequency, add absorption or an absorbing boundary, or refine to tell them apart",
 		e.Wavenumber, e.Detuning)
 }
 

@@ -159,9 +159,22 @@ func TestPointSources(t *testing.T) {
 	smooth.Source = func(z []float64) complex128 { return complex(z[0]*y[0], z[1]*y[1]) }
 	response := must(partition.solve(square(2), helmholtz.PlaneWaves(6), p).Integral(func(u helmholtz.Value, at *fem.Point) complex128 {
 		return u.U * smooth.Source(at.X)
-	}, fem.Over{}))
+	}))
 	want := must(elements.solve(square(2), helmholtz.Basis{}, smooth).At(x)).U
 	below(t, "reciprocity", cmplx.Abs(response/want-1), 1e-2)
+}
+
+func TestSolutionsMixWithTheCallersSpace(t *testing.T) {
+	space := must(fem.NewSpace(meshtest.Shuffled(square(2)), 4))
+	u := must(must(helmholtz.NewFEM(ctx, space, open(3, wave(3, 1)), helmholtz.Options{})).Solve(ctx))
+	re, im, err := u.Interpolate(space)
+	gap, fault := u.Integral(func(v helmholtz.Value, p *fem.Point) complex128 {
+		return complex(cmplx.Abs(v.U-complex(p.Scalar(space, re).Value, p.Scalar(space, im).Value)), 0)
+	})
+	below(t, "gap", real(must(must(gap, err), fault)), 1e-13)
+	if _, err := u.At([]float64{2, 2}); err == nil {
+		t.Error("a point outside gave no error")
+	}
 }
 
 func TestShiftedIsDamped(t *testing.T) {

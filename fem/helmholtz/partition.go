@@ -4,9 +4,8 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/cmplx"
 	"slices"
-
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
@@ -102,7 +101,7 @@ func (u *partition) cellRule(c int) rule {
 }
 
 // normRows are for ∫k²|u|² + |∇u|² over the cells at vertex v.
-func (u *partition) normRows(v int) (rows []complex128) {
+func (u *partition) normRows(rows []complex128, v int) []complex128 {
 	for _, f := range u.stars[v] {
 		rows = u.energyRows(rows, 1, u.term(f.Cell, f.Side), u.cellRule(f.Cell), alongX, alongY)
 	}
@@ -166,27 +165,29 @@ func (u *partition) wavenumbers(r rule) ([]float64, error) {
 }
 
 // addCell adds stiffness·∫∇u·∇v̄ + mass·∫k²uv̄ for the test functions of the corner that
-// faces f, and returns their samples.
-func (u *partition) addCell(s strip, f mesh.Facet, r rule, stiffness, mass complex128) (*mat.CDense, error) {
+// faces f, and returns their samples. It resets the workspace.
+func (u *partition) addCell(s strip, f mesh.Facet, r rule, stiffness, mass complex128) (block, error) {
 	k, err := u.wavenumbers(r)
 	if err != nil {
-		return nil, err
+		return block{}, err
 	}
-	var samples [3]*mat.CDense
-	for a := range samples {
-		samples[a] = u.sample(u.term(f.Cell, a), r, alongX, alongY)
-	}
-	for a, trial := range samples {
-		rows, n := trial.Dims()
-		weighted := mat.NewCDense(rows, n, nil)
-		for q, weight := range r.weights {
-			for i, c := range [3]complex128{scale(k[q]*k[q], mass), stiffness, stiffness} {
-				scalar.Axpy(rowOf(weighted, 3*q+i), scale(weight, c), rowOf(trial, 3*q+i))
+	s.reset()
+	v := u.sample(s.workspace, u.term(f.Cell, f.Side), r, alongX, alongY)
+	weighted := s.newBlock(v.Rows, v.Cols)
+	for q, weight := range r.weights {
+		for i, c := range [3]complex128{scale(k[q]*k[q], mass), stiffness, stiffness} {
+			row, c := rowOf(weighted, 3*q+i), scale(-weight, c)
+			for a, value := range rowOf(v, 3*q+i) {
+				row[a] = c * cmplx.Conj(value)
 			}
 		}
-		s.addBlock(&u.locals[u.mesh.Cell(f.Cell)[a]], samples[f.Side], weighted)
 	}
-	return samples[f.Side], nil
+	s.subtract(s.test, weighted, v)
+	for _, a := range mesh.Triangle.Side(f.Side) {
+		trial := u.term(f.Cell, a)
+		s.subtract(trial.local, weighted, u.sample(s.workspace, trial, r, alongX, alongY))
+	}
+	return v, nil
 }
 
 // addBoundary adds the condition on a side of f's cell, for the test functions of the corner that faces f.
@@ -214,11 +215,11 @@ func (u *partition) addBoundary(s strip, f mesh.Facet, side int) error {
 		}
 		return edgeForm{load: [2]complex128{1}}
 	}
-	v := u.sample(u.term(f.Cell, f.Side), r, e.normal)
+	v := u.sample(s.workspace, u.term(f.Cell, f.Side), r, e.normal)
 	s.addData(v, r, g, form)
 	for a := 0; a < 3 && c.kind != neumann; a++ {
 		trial := u.term(f.Cell, a)
-		s.addEdge(trial.local, v, u.sample(trial, r, e.normal), r, form)
+		s.addEdge(trial.local, v, u.sample(s.workspace, trial, r, e.normal), r, form)
 	}
 	return nil
 }
@@ -231,7 +232,7 @@ func (u *partition) addPointSources(b []complex128) error {
 		}
 		for a := range 3 {
 			t := u.term(c, a)
-			v := u.sample(t, rule{points: []fem.Vec{{source.At[0], source.At[1]}}})
+			v := u.sample(new(workspace), t, rule{points: []fem.Vec{{source.At[0], source.At[1]}}})
 			strip{load: b[t.first:]}.addLoad(source.Strength, rowOf(v, 0))
 		}
 	}

@@ -29,7 +29,7 @@ type Resolution struct {
 // approximation as k grows, with a fixed number of unknowns per wavelength (Esterhazy
 // and Melenk, Theorem 4.2). The theorem gives no constants. The error of phase is about
 // k·length·(e·kh/4p)ᵖ times the best approximation, which is bounded for kh/p ≤ 4/e² ≈ 0.54.
-// Twice the Size gives errors of a few per cent up to about 150 wavelengths.
+// With twice the Size the error stays at a few per cent, where the best approximation falls.
 func Resolve(k, length float64) (Resolution, error) {
 	if !positive(k) {
 		return Resolution{}, &MediumError{Quantity: "wavenumber", Value: k}

@@ -40,9 +40,11 @@ func (s *setting) closedCells() []bool {
 			open(f.Cell)
 		}
 	}
-	for i := 0; i < len(front); i++ {
+	for len(front) > 0 {
+		c := front[0]
+		front = front[1:]
 		for side := range s.mesh.Shape().NumSides() {
-			f := mesh.Facet{Cell: front[i], Side: side}
+			f := mesh.Facet{Cell: c, Side: side}
 			if _, screen := s.owner[f]; !screen {
 				if twin, ok := s.mesh.Neighbor(f); ok {
 					open(twin.Cell)
@@ -50,7 +52,7 @@ func (s *setting) closedCells() []bool {
 			}
 		}
 	}
-	if len(front) == len(closed) {
+	if !slices.Contains(closed, true) {
 		return nil
 	}
 	return closed

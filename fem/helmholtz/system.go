@@ -1,6 +1,7 @@
 package helmholtz
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -125,19 +126,27 @@ func (s *Solution) Interpolate(space *fem.Space) (re, im []float64, err error) {
 	return re, im, nil
 }
 
-// Integral integrates a function of the solution over the cells, or as over says.
+// Integral integrates a function of the solution over the cells, or as one Over says.
 // The default rule suits products of two values, such as the intensity |u|².
-func (s *Solution) Integral(f func(u Value, p *fem.Point) complex128, over fem.Over) (complex128, error) {
-	if over.Degree == 0 {
-		over.Degree = s.degree
+func (s *Solution) Integral(f func(u Value, p *fem.Point) complex128, over ...fem.Over) (complex128, error) {
+	return fem.Integral(s.space, func(p *fem.Point) complex128 { return f(s.atPoint(p), p) }, s.withDegree(over)...)
+}
+
+// withDegree supplies the default rule.
+func (s *Solution) withDegree(over []fem.Over) []fem.Over {
+	if over = slices.Clone(over); len(over) == 0 {
+		over = []fem.Over{{}}
 	}
-	return fem.Integral(s.space, func(p *fem.Point) complex128 { return f(s.atPoint(p), p) }, over)
+	over[0].Degree = cmp.Or(over[0].Degree, s.degree)
+	return over
 }
 
 // Errors returns ‖u - exact‖/‖exact‖ in the L² norm and in the H¹ seminorm, which is
 // summed over cells. Where a norm of exact is zero, that error is absolute: so a nil
-// field gives the norms of u.
-func (s *Solution) Errors(exact Field) (l2, h1 float64, err error) {
+// field gives the norms of u. One Over may pick a part of the mesh, or the rule of higher
+// degree that a singular field needs.
+func (s *Solution) Errors(exact Field, over ...fem.Over) (l2, h1 float64, err error) {
+	over = s.withDegree(over)
 	if exact == nil {
 		exact = func([]float64) Value { return Value{} }
 	}
@@ -148,11 +157,11 @@ func (s *Solution) Errors(exact Field) (l2, h1 float64, err error) {
 	misses, err := s.Integral(func(u Value, p *fem.Point) complex128 {
 		v := exact(p.X)
 		return squares(Value{u.U - v.U, [3]complex128{u.Grad[0] - v.Grad[0], u.Grad[1] - v.Grad[1], u.Grad[2] - v.Grad[2]}})
-	}, fem.Over{})
+	}, over...)
 	if err != nil {
 		return 0, 0, err
 	}
-	sizes, err := fem.Integral(s.space, func(p *fem.Point) complex128 { return squares(exact(p.X)) }, fem.Over{Degree: s.degree})
+	sizes, err := fem.Integral(s.space, func(p *fem.Point) complex128 { return squares(exact(p.X)) }, over...)
 	if err != nil {
 		return 0, 0, err
 	}

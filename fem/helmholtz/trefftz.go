@@ -142,7 +142,7 @@ func newTrefftz(ctx context.Context, m *mesh.Mesh, basis Basis, p Problem, opts 
 func (t trefftz) term(c int) term { return term{local: &t.locals[c]} }
 
 // normRows are for ∮k|u|² + |∂u/∂n|²/k round cell c.
-func (t trefftz) normRows(c int) (rows []complex128) {
+func (t trefftz) normRows(rows []complex128, c int) []complex128 {
 	for side := range 3 {
 		e := t.edge(c, side)
 		rows = t.energyRows(rows, 1/t.locals[c].k, t.term(c), t.edgeRule(e), e.normal)
@@ -193,14 +193,14 @@ func (t trefftz) fill(c int, s strip, form trefftzForm) error {
 		if err != nil {
 			return err
 		}
-		v := t.sample(t.term(c), b.rule, b.normal)
+		v := t.sample(s.workspace, t.term(c), b.rule, b.normal)
 		s.addEdge(s.test, v, v, b.rule, func(int) edgeForm { return own })
 		if b.condition != nil {
 			s.addData(v, b.rule, b.data, func(int) edgeForm { return own })
 			continue
 		}
 		trial := t.term(b.beyond)
-		s.addEdge(trial.local, v, t.sample(trial, b.rule, b.normal), b.rule, func(int) edgeForm { return other })
+		s.addEdge(trial.local, v, t.sample(s.workspace, trial, b.rule, b.normal), b.rule, func(int) edgeForm { return other })
 	}
 	return nil
 }

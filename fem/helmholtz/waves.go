@@ -11,7 +11,7 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem"
 	"github.com/chaoscale/chaoscale/fem/mesh"
-	"github.com/chaoscale/chaoscale/internal/parallel"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/linalg/dense"
 	"github.com/chaoscale/chaoscale/quadrature"
@@ -56,8 +56,8 @@ type waves struct {
 type local struct {
 	center    fem.Vec
 	k         float64
-	transform *mat.CDense // column j holds the weights of the waves in function j
-	first, n  int         // its unknowns
+	transform block // column j holds minus the weights of the waves in function j
+	first, n  int   // its unknowns
 }
 
 // newWaves checks everything but the conditioning. Each wave counts as the given number of points.
@@ -186,50 +186,54 @@ func (w *waves) visit(t term, x fem.Vec, visit func(j int, u, ux, uy complex128)
 
 func scale(a float64, z complex128) complex128 { return complex(a*real(z), a*imag(z)) }
 
-// sampleWaves returns a column for each wave of a term. Each point has a row for the
+// sampleWaves fills a column for each wave of a term. Each point has a row for the
 // value and then one for the derivative along each direction.
-func (w *waves) sampleWaves(t term, r rule, directions ...fem.Vec) *mat.CDense {
-	per := 1 + len(directions)
-	data := make([]complex128, len(r.points)*per*w.size)
+func (w *waves) sampleWaves(dst []complex128, t term, r rule, directions ...fem.Vec) {
 	for q, x := range r.points {
-		rows := data[q*per*w.size:]
+		rows := dst[q*(1+len(directions))*w.size:]
 		w.visit(t, x, func(j int, u, ux, uy complex128) {
 			rows[j] = u
-			for i, d := range directions {
-				rows[(i+1)*w.size+j] = scale(d[0], ux) + scale(d[1], uy)
+			for i := range directions {
+				rows[(i+1)*w.size+j] = scale(directions[i][0], ux) + scale(directions[i][1], uy)
 			}
 		})
 	}
-	return mat.NewCDense(len(r.points)*per, w.size, data)
 }
 
 // sample is like sampleWaves for the orthonormal functions. Combining samples, and not
 // integrals, costs the digits of the condition number and not those of its square.
-func (w *waves) sample(t term, r rule, directions ...fem.Vec) *mat.CDense {
-	samples := mat.NewCDense(len(r.points)*(1+len(directions)), t.n, nil)
-	dense.MulComplex(samples, w.sampleWaves(t, r, directions...), t.transform)
+func (w *waves) sample(work *workspace, t term, r rule, directions ...fem.Vec) block {
+	rows := len(r.points) * (1 + len(directions))
+	plain, samples := work.newBlock(rows, w.size), work.newBlock(rows, t.n)
+	w.sampleWaves(plain.Data, t, r, directions...)
+	work.products.Subtract(samples, plain, t.transform)
 	return samples
 }
 
 // energyRows appends rows whose squares add up to weight·∫k²|u|² + the squares of the derivatives.
 func (w *waves) energyRows(rows []complex128, weight float64, t term, r rule, directions ...fem.Vec) []complex128 {
-	samples, per := w.sampleWaves(t, r, directions...).RawCMatrix().Data, 1+len(directions)
+	per := 1 + len(directions)
+	count := len(r.points) * per * w.size
+	rows = slices.Grow(rows, count)[:len(rows)+count]
+	samples := rows[len(rows)-count:]
+	w.sampleWaves(samples, t, r, directions...)
 	for i := range len(r.points) * per {
 		root := math.Sqrt(weight * r.weights[i/per])
 		if i%per == 0 {
 			root *= t.k
 		}
-		for j, v := range samples[i*w.size:][:w.size] {
-			samples[i*w.size+j] = scale(root, v)
-		}
+		row := samples[i*w.size:][:w.size]
+		scalar.Scale(row, root, row)
 	}
-	return append(rows, samples...)
+	return rows
 }
 
-// orthonormalize gives each local its transform and its unknowns, from the rows of its norm.
-func (w *waves) orthonormalize(ctx context.Context, rowsOf func(i int) []complex128) error {
-	err := parallel.For(ctx, 0, len(w.locals), func(_, i int) error {
-		l, rows, norms := &w.locals[i], rowsOf(i), make([]float64, w.size)
+// orthonormalize gives each local its transform and its unknowns, from the rows of its norm,
+// which appendRows adds to a slice.
+func (w *waves) orthonormalize(ctx context.Context, appendRows func(rows []complex128, i int) []complex128) error {
+	err := w.eachLocal(ctx, func(i int, work *workspace) error {
+		work.memory = appendRows(work.memory, i)
+		l, rows, norms := &w.locals[i], work.memory, make([]float64, w.size)
 		for row := range slices.Chunk(rows, w.size) {
 			for j, v := range row {
 				norms[j] += square(v)
@@ -251,12 +255,16 @@ func (w *waves) orthonormalize(ctx context.Context, rowsOf func(i int) []complex
 		}
 		values, v := svd.Values(), svd.V()
 		if l.n = svd.Rank(1 / w.opts.MaxCondition); l.n == 0 || l.n < w.size && !w.opts.Truncate {
-			return &ConditionError{Waves: w.size, Rank: l.n, Condition: values[0] / values[len(values)-1], At: slices.Clone(l.center[:2])}
+			condition := math.Inf(1)
+			if last := values[len(values)-1]; last > 0 {
+				condition = values[0] / last
+			}
+			return &ConditionError{Waves: w.size, Rank: l.n, Condition: condition, At: slices.Clone(l.center[:2])}
 		}
-		l.transform = mat.NewCDense(w.size, l.n, nil)
+		l.transform = block{Data: make([]complex128, w.size*l.n), Rows: w.size, Cols: l.n, Stride: l.n}
 		for j := range w.size {
 			for a := range l.n {
-				l.transform.Set(j, a, scale(norms[j]/values[a], v.At(j, a)))
+				l.transform.Data[j*l.n+a] = scale(-norms[j]/values[a], v.At(j, a))
 			}
 		}
 		return nil
@@ -273,9 +281,7 @@ func (w *waves) combine(x []complex128) []complex128 {
 	weights := make([]complex128, len(w.locals)*w.size)
 	for i, l := range w.locals {
 		for j := range w.size {
-			for a, v := range x[l.first:][:l.n] {
-				weights[i*w.size+j] += l.transform.At(j, a) * v
-			}
+			weights[i*w.size+j] = -scalar.Bilinear(rowOf(l.transform, j), x[l.first:][:l.n])
 		}
 	}
 	return weights
