@@ -21,7 +21,8 @@ type MovingOptions struct {
 	// Layers is the number of layers of the grid that one strip eliminates. The default is Width.
 	Layers int
 	// Damping is the α of the frequency ω + iα·c₀/L at which the strips are factored,
-	// where L is the length swept and c₀ is as in [Options]. The default is 2.
+	// where L is the length swept and c₀ is as in [Options]. The default is 2, or
+	// less if that would add more than iω/10.
 	Damping float64
 	// Workers is the number of goroutines that factor strips. The default is all cores.
 	Workers int
@@ -66,7 +67,8 @@ func MovingPML(ctx context.Context, a *Operator, opts MovingOptions) (*Precondit
 		return nil, err
 	}
 	p, entries := newPreconditioner(g, cuts), make([]int, len(strips))
-	damping := cmp.Or(opts.Damping, 2) * a.layer.speed / (float64(n+1) * g.across().h)
+	rate := a.layer.speed / (float64(n+1) * g.across().h)
+	damping := cmp.Or(opts.Damping*rate, min(2*rate, g.omega/10))
 	err = parallel.For(ctx, opts.Workers, len(strips), func(_, j int) error {
 		f, err := factorStrip(ctx, strips[j], plans[strips[j].across().n], damping)
 		if err != nil {

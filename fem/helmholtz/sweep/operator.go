@@ -120,6 +120,10 @@ func NewOperator(p Problem, opts Options) (*Operator, error) {
 	a.layer = absorber{width, cmp.Or(opts.Strength, defaultStrength(width)), a.layerSpeed(width), p.Omega}
 	for d := range a.grid.axes {
 		ax := &a.grid.axes[d]
+		// The error that a layer leaves is 0.2% at a ratio of 500, and 6% at 5000.
+		if ratio := 2 * math.Pi * a.layer.speed / (p.Omega * float64(width) * ax.h); ratio > 1000 && a.openSides(d) > 0 {
+			return nil, fmt.Errorf("sweep: the wavelength is %.3g times the width of the absorbing layers, which fail beyond 1000: raise Width or the spacing", ratio)
+		}
 		ax.stretch = slices.Repeat([]complex128{1}, 2*ax.n+1)
 		for _, high := range []bool{false, true} {
 			if a.open(sideOf(d, high)) {

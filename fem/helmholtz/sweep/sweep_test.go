@@ -78,6 +78,15 @@ func TestSourceInSpace(t *testing.T) {
 	}
 }
 
+func TestBoxMuchSmallerThanAWavelength(t *testing.T) {
+	const k = 0.2
+	a := must(sweep.NewOperator(sweep.Problem{Points: []int{47, 47}, Omega: k}, sweep.Options{}))
+	u, steps := solve(t.Context(), a, must(sweep.MovingPML(t.Context(), a, sweep.MovingOptions{})), must(a.PointSource(0.5, 0.5)), 1e-6)
+	if got := must(a.Interpolate(u, 0.75, 0.5)); !(cmplx.Abs(got/hankel(k/4)-1) <= 0.005) || steps > 15 {
+		t.Errorf("u = %.4g after %d iterations, want %.4g", got, steps, hankel(k/4))
+	}
+}
+
 func TestVariableSpeedStencil(t *testing.T) {
 	a := must(sweep.NewOperator(sweep.Problem{Points: []int{9, 11, 7}, Size: []float64{1, 1.5, 0.7}, Omega: 4, Speed: lopsided}, sweep.Options{Width: 2}))
 	quadratic := func(x []float64) complex128 { return complex(x[0]*x[0]+2*x[1]*x[1], 3*x[2]*x[2]+x[0]*x[1]) }
@@ -188,7 +197,8 @@ func TestBadInput(t *testing.T) {
 		{"axis 0", operator(sweep.Problem{Points: square, Size: []float64{math.NaN(), 1}, Omega: 1}, sweep.Options{})},
 		{"frequency", operator(sweep.Problem{Points: square}, sweep.Options{})},
 		{"entries", operator(sweep.Problem{Points: []int{math.MaxInt, math.MaxInt}, Omega: 1}, sweep.Options{})},
-		{"overflow", operator(sweep.Problem{Points: square, Size: []float64{1e-200, 1e-200}, Omega: 1}, sweep.Options{})},
+		{"overflow", operator(sweep.Problem{Points: square, Size: []float64{1e-200, 1e-200}, Omega: 1e200}, sweep.Options{})},
+		{"raise Width", operator(sweep.Problem{Points: square, Omega: 1e-4}, sweep.Options{})},
 		{"fill", operator(sweep.Problem{Points: square, Omega: 1}, sweep.Options{Width: math.MaxInt})},
 		{"not negative", operator(sweep.Problem{Points: square, Omega: 1}, sweep.Options{Strength: math.NaN()})},
 		{"ZMin is no side", operator(sweep.Problem{Points: square, Omega: 1, Walls: []sweep.Side{sweep.ZMin}}, sweep.Options{})},
