@@ -10,8 +10,12 @@ import (
 
 	"github.com/chaoscale/chaoscale/fem/bem/curve"
 	"github.com/chaoscale/chaoscale/fem/helmholtz"
+	"github.com/chaoscale/chaoscale/internal/fft"
 	"github.com/chaoscale/chaoscale/internal/parallel"
 )
+
+// maxRefined bounds the nodes on which the field near a curve is integrated.
+const maxRefined = 1 << 21
 
 // A loop is a curve with its nodes, which start at first among those of the boundary.
 type loop struct {
@@ -90,7 +94,7 @@ func resolve(ctx context.Context, k float64, curves []*curve.Closed, opts Option
 	l, counts, room := make(loops, len(curves)), make([]float64, len(curves)), clearance(opts.Tolerance)
 	for i, c := range curves {
 		counts[i] = 8 * room
-		for _, node := range c.Nodes(max(64, 16*c.Degree()), 0) {
+		for _, node := range c.Nodes(fft.FastLen(max(64, 16*c.Degree())), 0) {
 			counts[i] = max(counts[i], node.Speed()*max(opts.Points*k/(2*math.Pi), 3*room*math.Abs(node.Curvature())))
 		}
 		counts[i] = max(counts[i], 4*float64(c.Degree()))
@@ -101,7 +105,7 @@ func resolve(ctx context.Context, k float64, curves []*curve.Closed, opts Option
 			if err := checkNodes(total + counts[i]); err != nil {
 				return nil, err
 			}
-			l[i] = loop{Closed: c, nodes: c.Nodes(int(math.Ceil(counts[i])), 0), first: int(total)}
+			l[i] = loop{Closed: c, nodes: c.Nodes(fft.FastLen(int(math.Ceil(counts[i]))), 0), first: int(total)}
 			for _, node := range l[i].nodes {
 				l[i].spacing = max(l[i].spacing, node.Speed()/float64(len(l[i].nodes)))
 			}
@@ -199,7 +203,7 @@ func (l loops) field(ctx context.Context, o *Obstacle, density []complex128, poi
 			return o.pointError(points, i, notOutside)
 		}
 		d := math.Ceil(math.Log2(room / gap))
-		if math.Exp2(d)*float64(len(density)) > 2*maxNodes {
+		if d > 2 && math.Exp2(d)*float64(len(density)) > maxRefined {
 			return o.pointError(points, i, "is too near the boundary")
 		}
 		doublings[i] = int(d)

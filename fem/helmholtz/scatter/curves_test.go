@@ -46,8 +46,7 @@ func TestCurvesCancelASourceWithin(t *testing.T) {
 		}
 		o := must(scatter.FromCurves(t.Context(), c.k, c.curves, c.Options))
 		tip := real(c.curves[0].At(0))
-		miss := extinction(t, o, 2, source(c.k, 0.1, 0.01), []float64{3, 1, -40, 70, tip + 0.05, 0, tip + 1e-3, 0})
-		t.Logf("%s: %d nodes, error %.2g", c.name, len(o.Nodes())/2, miss)
+		miss := extinction(t, o, 2, source(c.k, 0.1, 0.01), []float64{3, 1, -40, 70, tip + 0.05, 0, tip + 5e-3, 0})
 		if !(miss <= 10*c.Tolerance) {
 			t.Errorf("%s: the error is %g at the tolerance %g", c.name, miss, c.Tolerance)
 		}

@@ -29,7 +29,7 @@ func source(k float64, at ...float64) func([]float64) complex128 {
 }
 
 // extinction returns the largest relative error in cancelling a source within the obstacle.
-func extinction(t *testing.T, o *scatter.Obstacle, dim int, wave func([]float64) complex128, points []float64) (worst float64) {
+func extinction(t testing.TB, o *scatter.Obstacle, dim int, wave func([]float64) complex128, points []float64) (worst float64) {
 	u := must(must(o.Solve(t.Context(), wave)).Field(t.Context(), points))
 	for i, x := range slices.Collect(slices.Chunk(points, dim)) {
 		worst = max(worst, cmplx.Abs(u[i]/wave(x)+1))

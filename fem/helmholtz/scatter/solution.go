@@ -77,7 +77,8 @@ func (s *Solution) Density() []complex128 { return slices.Clone(s.density) }
 
 // Field returns the scattered wave at points outside the obstacle; add the incident wave
 // for the whole. The quadrature is refined for points near the boundary. One that is
-// inside, or within about a millionth of the curves' length from them, gives a [*PointError].
+// inside gives a [*PointError], as may one nearer than 10⁻⁵ of the curves' length or of a
+// triangle's size.
 func (s *Solution) Field(ctx context.Context, points []float64) ([]complex128, error) {
 	o := s.obstacle
 	checkLength("points", len(points), len(points)/o.dim*o.dim)

@@ -38,7 +38,6 @@ func TestSphereConvergesToMiesSeries(t *testing.T) {
 		return worst
 	}
 	coarse, fine := miss(5), miss(10)
-	t.Logf("errors %.3g and %.3g", coarse, fine)
 	if order := math.Log2(coarse / fine); !(math.Abs(order-2) <= 0.3) {
 		t.Errorf("the errors %g and %g have the order %.2f, want 2", coarse, fine, order)
 	}
@@ -51,7 +50,6 @@ func TestCubeCancelsASourceWithin(t *testing.T) {
 	vertices, triangles := cubeMesh(6, false)
 	o := must(scatter.FromTriangles(t.Context(), 1, vertices, triangles, scatter.Options{}))
 	miss := extinction(t, o, 3, source(1, 0.1, 0, -0.1), []float64{3, 1, 2, 0.2, 1.1, 0.3, 0.11, 0.22, 1.001})
-	t.Logf("error %.3g", miss)
 	if !(miss <= 0.02) {
 		t.Errorf("the error is %g", miss)
 	}
