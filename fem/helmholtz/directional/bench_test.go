@@ -18,13 +18,17 @@ func benchmarkSum(b *testing.B, dim, n int, wavelengths float64, shape func(floa
 		for b.Loop() {
 			s, u, f = product(b, p, Options{Tolerance: 1e-4})
 		}
-		start := time.Now()
-		s.Apply(u, f)
-		b.ReportMetric(time.Since(start).Seconds(), "s/product")
+		best := math.Inf(1)
+		for range 3 {
+			start := time.Now()
+			s.Apply(u, f)
+			best = min(best, time.Since(start).Seconds())
+		}
+		b.ReportMetric(best, "s/product")
 
 		few, values := sample(p, u, 400)
 		direct := must(NewDirect(few, 0))
-		start = time.Now()
+		start := time.Now()
 		direct.Apply(values, f)
 		whole := time.Since(start).Seconds() * float64(n) / float64(len(values))
 		b.ReportMetric(whole*float64(b.N)/b.Elapsed().Seconds(), "times-direct")

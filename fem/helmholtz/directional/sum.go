@@ -101,8 +101,9 @@ func NewDirect(p Problem, workers int) (linalg.OperatorOf[complex128], error) {
 	if err := g.checkTolerance(0.1, newTree(g.dim, g.sources, g.targets).diameter); err != nil {
 		return nil, err
 	}
+	workers = min(parallel.Workers(workers), len(g.targets))
 	return linalg.NewOperator(len(g.targets), len(g.sources), func(dst, f []complex128) {
-		rows := make([][tileSources]complex128, parallel.Workers(workers))
+		rows := make([][tileSources]complex128, workers)
 		spread(workers, len(dst), func(worker, i int) {
 			var total complex128
 			for part := range (span{0, len(f)}).tiles(tileSources) {
