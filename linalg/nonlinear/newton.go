@@ -1,6 +1,7 @@
 // Package nonlinear solves systems of nonlinear equations F(x) = 0 by Newton's
 // method with a line search. The Jacobian can be a sparse matrix, be hidden
 // behind the caller's own linear solver, or be left to finite differences.
+// [Minimize] finds minima by preconditioned conjugate gradients.
 package nonlinear
 
 import (
