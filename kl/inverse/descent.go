@@ -63,30 +63,19 @@ func descentDirection(gradient []float64, history []secant) []float64 {
 	return d
 }
 
-// search moves from η along a direction to a point that meets Wolfe's conditions. Where
-// rounding hides the fall of the objective, the slope stands in for it (Hager and Zhang, "A
-// new conjugate gradient method with guaranteed descent and an efficient line search", 2005).
+// search moves from η along a direction to a point that meets Wolfe's conditions.
 func (m *minimizer) search(ctx context.Context, eta, direction []float64) (found bool, err error) {
-	value, slope := m.objective, floats.Dot(m.grad, direction)
-	point, short, long, length := make([]float64, len(eta)), 0.0, math.Inf(1), 1.0
-	for trial := 0; trial < 40 && slope < 0; trial++ {
-		err := m.move(ctx, floats.AddScaledTo(point, eta, length, direction))
-		if err != nil && !errors.Is(err, ErrUndefined) {
-			return false, err
+	point := make([]float64, len(eta))
+	var failure error
+	_, _, err = nonlinear.LineSearch{Curvature: 0.9}.Search(func(length float64) (value, slope float64, err error) {
+		if err := m.move(ctx, floats.AddScaledTo(point, eta, length, direction)); errors.Is(err, ErrUndefined) {
+			return math.NaN(), 0, nil
+		} else if err != nil {
+			failure = err
 		}
-		now, rise := floats.Dot(m.grad, direction), m.objective-value
-		falls := rise <= 1e-4*length*slope || rise <= 1e-10*math.Abs(value) && now <= -0.8*slope
-		switch {
-		case err != nil || !falls:
-			long = length
-		case now < 0.9*slope:
-			short = length
-		default:
-			return true, nil
-		}
-		length = min(4*length, short+(long-short)/3)
-	}
-	return false, nil
+		return m.objective, floats.Dot(m.grad, direction), failure
+	}, m.objective, floats.Dot(m.grad, direction), 1)
+	return err == nil, failure
 }
 
 // polish drives the gradient to the target by Newton's method, which needs no values.
