@@ -157,7 +157,11 @@ func TestCouplingsReduceToTheirParts(t *testing.T) {
 }
 
 func TestForcesIgnoreWorkersAndAllocateNothing(t *testing.T) {
-	for _, l := range []*Lattice{bar(morse, 40, 12), bar(morse, 34, 36)} {
+	lattices := []*Lattice{bar(morse, 40, 12)}
+	if !testing.Short() { // one whose bonds reach further than the least width of a strip
+		lattices = append(lattices, bar(morse, 45, 44))
+	}
+	for _, l := range lattices {
 		y := shaken(l)
 		for _, coupling := range couplings[QNL:] {
 			want := forces(model(t, l, Options{coupling, scattered(1), 1}), y)
