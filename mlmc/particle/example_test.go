@@ -17,21 +17,21 @@ func Example() {
 		Diffusion: func(dst, _ []float64, _ float64) { dst[0] = 0.25 },
 	}, particle.Options{Particles: 5000})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer e.Close()
 	if err := e.Advance(context.Background(), 3, 0.05); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 
 	grid := particle.Grid{{Min: -1.5, Max: 1.5, Cells: 3}}
 	estimate, err := particle.NewEstimator(grid, 0, particle.EstimatorOptions{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer estimate.Close()
 	if err := estimate.Update(e.State(), nil); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	for cell := range grid.Len() {
 		fmt.Printf("x = %2.0f: %.1f\n", grid.Center(cell)[0], estimate.Density(cell))
@@ -45,7 +45,7 @@ func Example() {
 func ExampleLangevin_Transition() {
 	law, err := particle.Langevin{Tau: 1, Temperature: 1}.Transition(0, 0, 1e-9)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Printf("correlation %.4f, which is √3/2\n", law.Cov/math.Sqrt(law.VarX*law.VarM))
 	// Output: correlation 0.8660, which is √3/2

@@ -17,15 +17,15 @@ func Example() {
 		Tau:   1000,
 	}, gas.Options{Particles: 2000})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer s.Close()
 	if err := s.Advance(context.Background(), 30); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fields, err := s.Average(context.Background(), 20, 40)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Printf("T = %.1f\n", fields.Cells[0].Temperature)
 	// Output: T = 2.0

@@ -106,6 +106,12 @@ func TestBarometricLaw(t *testing.T) {
 	near(t, "log of the densities' ratio", math.Log(c[0].Density/c[4].Density), 0.8, 0.08)
 }
 
+func TestForceAcceleratesAUniformGas(t *testing.T) {
+	p := Problem{Grid: particle.Grid{{Max: 100, Cells: 1, Periodic: true}}, Tau: 0.5, Force: [3]float64{2: 50}}
+	// The automatic step is τ/20, so the gas lags by 2.5%.
+	near(t, "velocity", average(t, start(t, p, Options{Particles: 2000}), 1, 0).Flow[2], 50*0.975, 0.2)
+}
+
 func TestAdiabaticWallsKeepEnergy(t *testing.T) {
 	p := box(2, Adiabatic)
 	p.Tau = math.Inf(1)

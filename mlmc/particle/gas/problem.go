@@ -82,8 +82,10 @@ type Problem struct {
 // Options set the accuracy of a [Solver].
 type Options struct {
 	Particles int // required
-	// Step is the time step. If zero, each step is the shorter of a fifth of the mean
+	// Step is the time step. If zero, each step is the shorter of a twentieth of the mean
 	// relaxation time and the time in which the largest |U| + √T crosses half a cell.
+	// Longer steps are stable. But U is held over a step, which slows its response to a
+	// force by a share of about Step/2τ, and walls have an error of order Step/τ.
 	Step   float64
 	Kernel particle.Kernel // for ρ, U and T in the collisions
 	// Memory is μ in [0, 1): those estimates are smoothed over about 1/(1-μ) steps. It lets

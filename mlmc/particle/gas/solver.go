@@ -179,7 +179,7 @@ func (s *Solver) automaticStep() float64 {
 	for _, a := range s.lattice.Axes {
 		crossings = max(crossings, speed*a.Scale)
 	}
-	return 1 / max(2*crossings, 5*rate/(s.updates*float64(s.opts.Particles)))
+	return 1 / max(2*crossings, 20*rate/(s.updates*float64(s.opts.Particles)))
 }
 
 // Time returns the time that has been reached.

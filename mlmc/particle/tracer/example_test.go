@@ -26,15 +26,15 @@ func Example() {
 		},
 	}, tracer.Options{Particles: 60_000, Step: 0.2})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer s.Close()
 	if err := s.Advance(ctx, 2); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	law, err := s.Statistics()
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	below, _ := law.CDF(3, 0.5)
 	fmt.Printf("P(C > 0.5) = %.1f\n", 1-below)
