@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Workers returns requested if it is positive, and GOMAXPROCS otherwise.
@@ -58,7 +59,9 @@ func For(ctx context.Context, workers, n int, task func(worker, i int) error) er
 type Team struct {
 	wake    []chan struct{} // one per goroutine besides the caller
 	running sync.WaitGroup  // goroutines inside the current loop
+	busy    atomic.Int64    // the same count, which can be read
 	alive   sync.WaitGroup
+	closed  atomic.Bool
 
 	body    func(worker, i int)
 	n       int64
@@ -80,6 +83,7 @@ func NewTeam(workers int) *Team {
 		t.alive.Go(func() {
 			for range wake {
 				t.assist(w + 1)
+				linger(func() bool { return len(wake) > 0 || t.closed.Load() })
 			}
 		})
 	}
@@ -97,6 +101,7 @@ func (t *Team) Run(n int, body func(worker, i int)) {
 	t.next.Store(0)
 	helpers := t.wake[:max(0, min(len(t.wake), n-1))]
 	t.running.Add(len(helpers))
+	t.busy.Store(int64(len(helpers)))
 	for _, wake := range helpers {
 		wake <- struct{}{}
 	}
@@ -111,6 +116,7 @@ func (t *Team) Run(n int, body func(worker, i int)) {
 
 // Close ends the team's goroutines.
 func (t *Team) Close() {
+	t.closed.Store(true)
 	for _, wake := range t.wake {
 		close(wake)
 	}
@@ -120,12 +126,14 @@ func (t *Team) Close() {
 
 func (t *Team) lead() {
 	defer t.running.Wait()
+	defer linger(func() bool { return t.busy.Load() == 0 })
 	defer t.abandon()
 	t.work(0)
 }
 
 func (t *Team) assist(worker int) {
 	defer t.running.Done()
+	defer t.busy.Add(-1)
 	returned := false
 	defer func() {
 		if !returned {
@@ -145,3 +153,15 @@ func (t *Team) work(worker int) {
 
 // abandon keeps further iterations of the current loop from starting.
 func (t *Team) abandon() { t.next.Store(t.n) }
+
+// linger yields for a moment, or until ready. Waking a thread that has gone to sleep
+// can take as long as a short loop does, above all in a virtual machine.
+func linger(ready func() bool) {
+	const patience = 200 * time.Microsecond
+	if ready() {
+		return
+	}
+	for start := time.Now(); !ready() && time.Since(start) < patience; {
+		runtime.Gosched()
+	}
+}
