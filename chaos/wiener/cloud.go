@@ -265,8 +265,8 @@ func (r *regression) FromNodes(dst, values []float64) {
 }
 
 // moments returns the moments of the equation's output for the state u.
-func (c *cloud) moments(eq *Equation, u Field, t float64) (*Moments, error) {
-	out, err := eq.output(u)
+func (c *cloud) moments(eq *Equation, a *Algebra, u Field, t float64) (*Moments, error) {
+	out, err := eq.output(a, u)
 	if err != nil {
 		return nil, err
 	}

@@ -3,10 +3,11 @@ package wiener
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/chaoscale/chaoscale/chaos"
+	"github.com/chaoscale/chaoscale/internal/memory"
+	"github.com/chaoscale/chaoscale/internal/scalar"
 	"github.com/chaoscale/chaoscale/linalg"
 	"github.com/chaoscale/chaoscale/quadrature"
 )
@@ -112,7 +113,7 @@ func (e *Equation) initialize(a *Algebra, u Field) error {
 }
 
 // output returns a new field with the reported values of each row.
-func (e *Equation) output(u Field) (Field, error) {
+func (e *Equation) output(a *Algebra, u Field) (Field, error) {
 	if e.Output == nil {
 		return NewField(slices.Clone(u.data), u.width), nil
 	}
@@ -120,10 +121,12 @@ func (e *Equation) output(u Field) (Field, error) {
 	if err := checkSize("output", u.rows, m); err != nil {
 		return Field{}, err
 	}
-	values := NewField(make([]float64, u.rows*m), m)
-	for i := range u.rows {
-		e.Output.Apply(values.Row(i), u.Row(i))
-	}
+	values := NewField(memory.Make[float64](u.rows*m), m)
+	a.eachRange(u.rows, m, func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			e.Output.Apply(values.Row(i), u.Row(i))
+		}
+	})
 	if i := firstNonFinite(values.data); i >= 0 {
 		return Field{}, fmt.Errorf("wiener: component %d of the output is %g", i%m, values.data[i])
 	}
@@ -138,5 +141,6 @@ func (e *Equation) multiplicative() bool {
 }
 
 func firstNonFinite(x []float64) int {
-	return slices.IndexFunc(x, func(v float64) bool { return !(math.Abs(v) <= math.MaxFloat64) })
+	i, _ := scalar.FirstNonFinite(x)
+	return i
 }

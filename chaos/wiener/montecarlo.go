@@ -164,7 +164,7 @@ func (b *bundle) follow(ctx context.Context, first int) (tallies []tally, err er
 		return nil, err
 	}
 	observe := func(float64) error {
-		values, err := b.eq.output(b.u)
+		values, err := b.eq.output(b.algebra, b.u)
 		if err == nil {
 			tallies = append(tallies, newTally(values, b.paths.Antithetic))
 		}

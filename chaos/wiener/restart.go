@@ -91,7 +91,7 @@ func Restart(ctx context.Context, eq Equation, opts Options, w Windows) (*Restar
 			if w.Observe == nil {
 				return nil
 			}
-			m, err := points.moments(&eq, p.u, t)
+			m, err := points.moments(&eq, p.algebra, p.u, t)
 			if err != nil {
 				return err
 			}
@@ -101,7 +101,7 @@ func Restart(ctx context.Context, eq Equation, opts Options, w Windows) (*Restar
 			return nil, err
 		}
 		if i == w.Count {
-			m, err := points.moments(&eq, p.u, opts.Horizon)
+			m, err := points.moments(&eq, p.algebra, p.u, opts.Horizon)
 			if err != nil {
 				return nil, err
 			}

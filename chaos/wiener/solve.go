@@ -81,7 +81,7 @@ func solve(ctx context.Context, eq *Equation, noises int, opts Options, c Chaos,
 	defer p.algebra.team.Close()
 	setRate(p)
 	expand := func() (*chaos.Expansion, error) {
-		values, err := eq.output(p.u)
+		values, err := eq.output(p.algebra, p.u)
 		if err != nil {
 			return nil, err
 		}

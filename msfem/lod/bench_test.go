@@ -24,7 +24,7 @@ type named struct {
 }
 
 // BenchmarkOffline includes the coarse factorisation. At fixed layers the time for each
-// element levels off, once few patches are cut by the boundary. Run it with -cpu 1,2,….
+// element levels off, once few patches are cut by the boundary. Run it with GOMAXPROCS=1, 2, ….
 func BenchmarkOffline(b *testing.B) {
 	for _, c := range []named{{"orthogonal", lod.Orthogonal{Layers: 2}}, {"minimal", lod.Minimal{Layers: 3}}, {"cem", lod.CEM{Layers: 2}}} {
 		for _, n := range []int{16, 32, 64} {

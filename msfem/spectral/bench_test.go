@@ -23,7 +23,7 @@ func meanders(n, m int) *msfem.Medium {
 	}))
 }
 
-// BenchmarkOffline includes the coarse factorisation. Run it with -cpu 1,2,… to see the cores used.
+// BenchmarkOffline includes the coarse factorisation. Run it with GOMAXPROCS=1, 2, … to see the cores used.
 func BenchmarkOffline(b *testing.B) {
 	for _, n := range []int{8, 16, 32} {
 		b.Run(fmt.Sprintf("%d elements", n*n), func(b *testing.B) {
