@@ -15,7 +15,7 @@ const (
 )
 
 // adapt starts from the nodes that the geometry needs, and doubles those of each hole whose
-// density has not decayed to the tolerance.
+// density has not decayed to the tolerance, or whose condition fails between the nodes.
 func adapt(ctx context.Context, p Problem, tolerance float64, opts Options) (*Solution, error) {
 	counts := make([]int, len(p.Holes))
 	for i := range counts {
@@ -38,11 +38,20 @@ func adapt(ctx context.Context, p Problem, tolerance float64, opts Options) (*So
 			// Where the data cancel, a density is all rounding, and no nodes will smooth it.
 			noise := 1e-14 * s.dataSize * float64(counts[i])
 			tail := h.density.Above(7 * counts[i] / 16)
+			fault := fmt.Sprintf("the tail of its density is %.1e", tail/largest)
 			if tail <= max(tolerance*largest, noise) {
-				continue
+				residual, err := s.residual(i)
+				if err != nil {
+					return nil, fmt.Errorf("bem: hole %d: %w", i, err)
+				}
+				// The floor is the accuracy of u and its gradient on the curve.
+				if residual <= max(tolerance, 1e-9)*(largest+s.dataSize) {
+					continue
+				}
+				fault = fmt.Sprintf("its condition is missed by %.1e between them", residual)
 			}
 			if counts[i] == lastNodes {
-				return nil, &ResolutionError{i, fmt.Sprintf("with %d nodes the tail of its density is %.1e; raise Tolerance or set Nodes", counts[i], tail/largest)}
+				return nil, &ResolutionError{i, fmt.Sprintf("with %d nodes %s; raise Tolerance or set Nodes", counts[i], fault)}
 			}
 			counts[i], settled = 2*counts[i], false
 		}
@@ -50,6 +59,29 @@ func adapt(ctx context.Context, p Problem, tolerance float64, opts Options) (*So
 			return s, nil
 		}
 	}
+}
+
+// residual returns the most by which the condition of a hole is missed at some points off
+// every grid. On the nodes a high frequency passes for a low one, and leaves no tail.
+func (s *Solution) residual(i int) (float64, error) {
+	const probes = 13
+	hole, worst := s.problem.Holes[i], 0.0
+	for _, node := range hole.Curve.Nodes(probes, 1/math.Phi) {
+		st, err := hole.Condition.station(node.Point, -node.Normal(), node.Speed()/float64(len(s.holes[i].charges)))
+		var u float64
+		var gradient complex128
+		if err == nil && st.value != 0 {
+			u, err = s.At(st.x)
+		}
+		if err == nil && st.flux != 0 {
+			gradient, err = s.Gradient(st.x)
+		}
+		if err != nil {
+			return 0, err
+		}
+		worst = max(worst, math.Abs(st.apply(u, gradient)-st.g))
+	}
+	return worst, nil
 }
 
 // nodesForGaps returns the nodes with which hole i meets the tolerance in its quadrature.

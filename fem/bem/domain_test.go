@@ -149,3 +149,13 @@ func TestPolygonOfManySides(t *testing.T) {
 	psi, _ := domain(t, 64, bem.Polygon(vertices, grounded)).Regular(0, 0)
 	within(t, "ψ at the centre", psi, math.Log(radius)/(2*math.Pi), 1e-6)
 }
+
+func TestGreenWithASourceBesideTheBoundary(t *testing.T) {
+	const x, y = 0.5 + 0.5i, 0.5 + 0.001i
+	d := domain(t, 160, bem.Polygon(corners, grounded))
+	within(t, "G", must(bem.Green(d, x, y)), must(bem.Green(unitSquare, x, y)), 1e-8)
+	var unresolved *bem.ResolutionError
+	if g, err := bem.Green(d, 0.52+0.01i, y); !errors.As(err, &unresolved) {
+		t.Errorf("two points beside the boundary give %g, %v", g, err)
+	}
+}

@@ -19,7 +19,8 @@ type Kernel interface {
 }
 
 // Green returns G(x, y), for a source y inside the domain and another point x inside
-// it or on its boundary.
+// it or on its boundary. In a [Domain], one of the two must be half a panel from the
+// boundary, or the error is a [*ResolutionError].
 func Green(k Kernel, x, y complex128) (float64, error) {
 	if err := checkKernel(k); err != nil {
 		return 0, err
@@ -30,7 +31,14 @@ func Green(k Kernel, x, y complex128) (float64, error) {
 	if !contains(k, x, plane.Abs(x-y)) {
 		return 0, &OutsideError{Point: x, Hole: -1}
 	}
-	psi, _ := k.Regular(x, y)
+	target, source := x, y
+	if d, ok := k.(*Domain); ok && !d.layer.resolves(y) {
+		if !d.layer.resolves(x) {
+			return 0, &ResolutionError{-1, fmt.Sprintf("%.4g and %.4g are both within half a panel of the boundary; refine the domain", y, x)}
+		}
+		target, source = y, x // G is symmetric
+	}
+	psi, _ := k.Regular(target, source)
 	if g := fundamental(x-y) + psi; scalar.IsFinite(g) {
 		return g, nil
 	}

@@ -66,8 +66,9 @@ type Options struct {
 	// is doubled until Tolerance is met, which needs the [Spectral] scheme.
 	Nodes int
 	// Tolerance bounds the highest eighth of the frequencies of each density, relative to
-	// the largest density, and the error of the quadrature across narrow gaps. The error
-	// of u is usually far smaller. The default is 1e-7.
+	// the largest density, and the error of the quadrature across narrow gaps. The conditions
+	// are also checked between the nodes. The error of u is usually far smaller, but that of
+	// a [Domain] comes on top. The default is 1e-7.
 	Tolerance float64
 	Scheme    Scheme
 	// WholeBoundary solves for the holes and the boundary of a [Domain] in one system,

@@ -114,3 +114,15 @@ func TestTwoCloseWires(t *testing.T) {
 	within(t, "capacitance", u.Charge(0), 2*math.Pi/math.Acosh(1+gap), 1e-7)
 	within(t, "u between them", must(u.At(0.3i)), 1, 1e-9)
 }
+
+func TestFineDataDoNotPassForCoarseOnes(t *testing.T) {
+	// On 32 nodes these frequencies look like 12, 2 and 0.
+	for kind, k := range []float64{20, 30, 32} {
+		exact := func(x complex128) (float64, complex128) {
+			w := cmplx.Pow(x, complex(-k, 0))
+			return real(w), cmplx.Conj(complex(-k, 0) * w / x)
+		}
+		hole := bem.Hole{Curve: circle(0, 1), Condition: conditions(exact)[kind]}
+		compare(t, must(bem.Solve(t.Context(), bem.Problem{Kernel: bem.FreeSpace{}, Holes: []bem.Hole{hole}}, bem.Options{})), exact, 1e-10, 1e-8, 1.1, 0.3+1i)
+	}
+}
