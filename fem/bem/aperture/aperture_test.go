@@ -166,3 +166,16 @@ func TestBadProblems(t *testing.T) {
 		}
 	}
 }
+
+func TestRedrawsCanBeCancelled(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	p := wire(0, 0.5) // never in place
+	draw := p.Holes
+	p.Holes, p.Redraws = func(rng *rand.Rand) ([]bem.Hole, error) { cancel(); return draw(rng) }, 1000
+	h := must(aperture.New(p))
+	_, err := mlmc.EstimateModel(ctx, h.Model(), mlmc.Options{Samples: []int{2}, Workers: 1})
+	if all, _ := h.Draws(); !errors.Is(err, context.Canceled) || all != 1 {
+		t.Errorf("%v after %d draws", err, all)
+	}
+}

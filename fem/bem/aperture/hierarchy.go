@@ -126,7 +126,14 @@ func (h *Hierarchy) Kernel(ctx context.Context, level int) (bem.Kernel, error) {
 
 // Draw returns the holes of the sample that has this generator: see [mlmc.Stream].
 func (h *Hierarchy) Draw(rng *rand.Rand) ([]bem.Hole, error) {
+	return h.draw(context.Background(), rng)
+}
+
+func (h *Hierarchy) draw(ctx context.Context, rng *rand.Rand) ([]bem.Hole, error) {
 	for redraws := 0; ; redraws++ {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
 		holes, err := h.problem.Holes(rng)
 		if err != nil {
 			return nil, err
@@ -171,7 +178,7 @@ func (h *Hierarchy) Model() mlmc.Model {
 }
 
 func (h *Hierarchy) evaluate(ctx context.Context, dst [][]float64, levels []int, rng *rand.Rand) error {
-	holes, err := h.Draw(rng)
+	holes, err := h.draw(ctx, rng)
 	if err != nil {
 		return err
 	}
