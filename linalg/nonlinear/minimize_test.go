@@ -130,3 +130,17 @@ func TestMinimizeFailures(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestMinimizeInAnyUnits(t *testing.T) {
+	for _, unit := range []float64{1e-12, 1e12} {
+		x := []float64{-1.2 * unit, unit}
+		_, err := nonlinear.Minimize(t.Context(), x, func(g, x []float64) (float64, error) {
+			value, err := rosenbrockValley(g, []float64{x[0] / unit, x[1] / unit})
+			g[0], g[1] = g[0]/unit, g[1]/unit
+			return value, err
+		}, nonlinear.MinimizeOptions{})
+		if err != nil || !(math.Abs(x[0]/unit-1) < 1e-4) {
+			t.Errorf("in units of %g: %v, %v", unit, x, err)
+		}
+	}
+}

@@ -77,6 +77,9 @@ func (s LineSearch) Search(along func(t float64) (value, slope float64, err erro
 		} else {
 			t = cubicMinimum(low, high, low.length+0.05*width, high.length-0.1*width, low.length+width/2)
 		}
+		if low.length == 0 && failure.Trials >= 10 { // the guess was out by many orders of magnitude
+			t = high.length / 100
+		}
 	}
 	return 0, 0, failure
 }
