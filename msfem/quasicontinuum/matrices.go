@@ -76,24 +76,30 @@ func (l *Lattice) inverseLaplacian(ctx context.Context) (linalg.Operator, error)
 	}), nil
 }
 
-// checkHeld reports an atom that no chain of nearest neighbours joins to a clamp.
+// checkHeld reports a free atom that chains of nearest neighbours join to fewer than two
+// clamps. About a single one its piece could turn, and rounding would decide its stability.
 func (l *Lattice) checkHeld() error {
-	held := slices.Clone(l.clamped)
-	var queue []int32
-	for i, clamped := range held {
-		if clamped {
-			queue = append(queue, int32(i))
+	seen := make([]bool, len(l.nodes))
+	var piece []int32
+	for i := range l.nodes {
+		if seen[i] || l.clamped[i] {
+			continue
 		}
-	}
-	for n := 0; n < len(queue); n++ {
-		for _, j := range l.neighbors[queue[n]][:numNearest] {
-			if j >= 0 && !held[j] {
-				held[j], queue = true, append(queue, j)
+		seen[i], piece = true, append(piece[:0], int32(i))
+		clamps := 0
+		for n := 0; n < len(piece); n++ {
+			if l.clamped[piece[n]] {
+				clamps++
+			}
+			for _, j := range l.neighbors[piece[n]][:numNearest] {
+				if j >= 0 && !seen[j] {
+					seen[j], piece = true, append(piece, j)
+				}
 			}
 		}
-	}
-	if i := slices.Index(held, false); i >= 0 {
-		return fmt.Errorf("quasicontinuum: atom %d of site %v is not joined to any clamped atom", i, l.Site(i))
+		if clamps < 2 {
+			return fmt.Errorf("quasicontinuum: atom %d of site %v is joined to fewer than two clamped atoms", i, l.Site(i))
+		}
 	}
 	return nil
 }

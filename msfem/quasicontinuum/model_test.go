@@ -203,6 +203,7 @@ func TestBadInput(t *testing.T) {
 		second(NewModel(nil, Options{})), second(NewModel(l, Options{Coupling: QNL})), second(NewModel(l, Options{Coupling: 9})),
 		second(morse.Density(Tension(-1))), second(l.Deform(Shear(nan))), second(l.Deform(Shear(0), Dislocation{Site{1, 1}, 1, 0.3})),
 		relax(must(NewLattice(morse, Shape{Columns: 3, Rows: 3})), RelaxOptions{}), relax(l, RelaxOptions{Tolerance: nan}), relax(l, RelaxOptions{Solver: 7}),
+		relax(must(NewLattice(morse, Shape{Columns: 3, Rows: 3, Clamped: func(s Site) bool { return s == Site{1, 1} }})), RelaxOptions{}),
 		load(Loading{To: 1}), load(Loading{Path: Shear}), load(Loading{Path: Shear, To: 1, Step: -1}), load(Loading{Path: Shear, To: nan}),
 	} {
 		if err == nil {
