@@ -225,6 +225,9 @@ func (a *Assembler) fill(mass, stiffness []float64, entries []int32, diffusivity
 
 // sample sets dst to f at the quadrature points.
 func (a *Assembler) sample(dst []float64, name string, f func(vector) float64) error {
+	if f == nil {
+		return fmt.Errorf("iga: the %s is nil", name)
+	}
 	for k := range dst {
 		dst[k] = f(a.point(k))
 	}

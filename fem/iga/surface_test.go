@@ -169,6 +169,7 @@ func TestBadInput(t *testing.T) {
 		patch(func(p *iga.Patch) { p.Knots[0] = []float64{nan, 0, 1, 1} }),
 		patch(func(p *iga.Patch) { p.Weights = []float64{1, 1, 0, 1} }),
 		patch(func(p *iga.Patch) { p.Points[0][2] = nan }),
+		second(must(iga.NewSpace(sphere, 1, 0)).Project(t.Context(), nil)),
 		heat(iga.Heat{Times: once}), heat(iga.Heat{Step: 1}), heat(iga.Heat{Step: 0.3, Times: once}),
 		heat(iga.Heat{Step: 1, Times: []float64{2, 1}}), heat(iga.Heat{Step: 1, Times: []float64{nan}}),
 		heat(iga.Heat{Step: 1e-300, Times: once}), heat(iga.Heat{Step: 1, Times: once, Theta: 0.2}),

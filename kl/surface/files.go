@@ -120,6 +120,7 @@ func (d *Deformation) Save(path string) error { return save(path, d.Write) }
 func (d *Deformation) Write(w io.Writer) error {
 	a := store.New(deformationKind, fileVersion)
 	store.Put(a, "nodes", coordinatesOf(d.space), d.space.Len(), 3)
+	store.Put(a, "probe", probeOf(d.space))
 	store.Put(a, "mean", d.mean)
 	store.Put(a, "terms", d.terms.Data[:d.Len()*len(d.mean)], d.Len(), len(d.mean))
 	store.Put(a, "eigenvalues", d.eigenvalues)
@@ -134,8 +135,18 @@ func coordinatesOf(space *iga.Space) (coordinates []float64) {
 	return coordinates
 }
 
-// LoadDeformation reads a file that [Deformation.Save] wrote. A space with other nodes
-// than that of the deformation is an error.
+// probeOf returns the values of a rough spline at the nodes. They tell apart spaces with
+// the same nodes, such as degree 1 on level 1 and degree 2 on level 0.
+func probeOf(space *iga.Space) []float64 {
+	u := make([]float64, space.Len())
+	for i := range u {
+		u[i] = float64(i * (i % 7) % 5)
+	}
+	return space.AtNodes(u)
+}
+
+// LoadDeformation reads a file that [Deformation.Save] wrote. Another space than that of
+// the deformation is an error.
 func LoadDeformation(path string, space *iga.Space) (*Deformation, error) {
 	return newReader(store.Load(path, deformationKind, fileVersion)).deformation(space)
 }
@@ -152,6 +163,9 @@ func (r *reader) deformation(space *iga.Space) (*Deformation, error) {
 	nodes, want := r.get("nodes", -1, 3), coordinatesOf(space)
 	if r.err == nil && (len(nodes) != len(want) || floats.Distance(nodes, want, math.Inf(1)) > 1e-12*floats.Norm(want, math.Inf(1))) {
 		r.err = errors.New("it was made on another space")
+	}
+	if probe := r.get("probe", space.Len()); r.err == nil && !floats.EqualApprox(probe, probeOf(space), 1e-9) {
+		r.err = errors.New("it was made on a space of another degree")
 	}
 	mean, terms := r.get("mean", len(want)), r.get("terms", -1, len(want))
 	eigenvalues, scalars := r.get("eigenvalues", -1), r.get("amplitude_and_remainder", 2)

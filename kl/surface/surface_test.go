@@ -204,6 +204,10 @@ func TestFiles(t *testing.T) {
 		second(surface.ReadDeformation(bytes.NewReader(deformation), must(iga.NewSpace(must(iga.Sphere(2)), 1, 0)))) == nil {
 		t.Error("a file of another kind or space is read")
 	}
+	linear := file(t, must(surface.NewDeformation(sphere(1, 1))).Write)
+	if second(surface.ReadDeformation(bytes.NewReader(linear), sphere(2, 0))) == nil {
+		t.Error("a file is read in a space with the same nodes and another degree")
+	}
 }
 
 func TestBadInput(t *testing.T) {
