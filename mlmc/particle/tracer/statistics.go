@@ -1,6 +1,7 @@
 package tracer
 
 import (
+	"math"
 	"slices"
 	"sort"
 
@@ -60,10 +61,10 @@ func (s *Solver) Statistics() (*Statistics, error) {
 }
 
 // CDF returns the probability that the concentration in a cell is at most c, or 0 and false
-// if the cell is empty.
+// if the cell is empty or c is NaN.
 func (r *Statistics) CDF(cell int, c float64) (probability float64, ok bool) {
 	values := r.sorted[cell]
-	if len(values) == 0 {
+	if len(values) == 0 || math.IsNaN(c) {
 		return 0, false
 	}
 	return float64(sort.Search(len(values), func(i int) bool { return values[i] > c })) / float64(len(values)), true

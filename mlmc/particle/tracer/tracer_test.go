@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -107,6 +108,9 @@ func TestLoneParticlesAreCounted(t *testing.T) {
 	empty := (floats.MaxIdx(law.Mean) + 31) % 32
 	if _, ok := law.CDF(empty, 0); ok || s.Unmixed() != 10 || law.Sparse != 32 || floats.Sum(law.Deviation) != 0 {
 		t.Errorf("%d unmixed, and %+v", s.Unmixed(), law)
+	}
+	if probability, ok := law.CDF(slices.Index(law.Count, 1), math.NaN()); ok {
+		t.Errorf("a NaN has the probability %g", probability)
 	}
 }
 
