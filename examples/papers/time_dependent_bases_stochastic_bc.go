@@ -161,8 +161,9 @@ func (r *tdbTrial) run(opts dynamic.Options) (s *dynamic.Solution, distance floa
 	return s, must(s.Distance(r.reference)), stats
 }
 
-// exact checks a rank that holds the whole solution.
-func (r *tdbTrial) exact(name string, method dynamic.Method, rank int) *dynamic.Solution {
+// exact checks the rank that holds the whole solution.
+func (r *tdbTrial) exact(name string, method dynamic.Method) *dynamic.Solution {
+	const rank = 9 // the mean and eight inputs
 	s, distance, stats := r.run(dynamic.Options{Method: method, Rank: rank})
 	name = fmt.Sprintf("%s, %v, r=%d: ", name, method, rank)
 	r.t.below(name+"global error", distance, 1e-7, closedForm)
@@ -243,7 +244,7 @@ func tdbDirichlet(t *table) {
 	model, samples := problem.build(t, tdbSparse(8, 1))
 	trial := newTDBTrial(t, model, samples, 0, 5, 5e-4)
 	t.note("the paper does not give its 333 samples; every rule of degree 2 gives the same, and ours is a sparse grid of 17")
-	tdbValues(t, name, trial.exact(name, dynamic.DBO, 9), 1e-3,
+	tdbValues(t, name, trial.exact(name, dynamic.DBO), 1e-3,
 		0.849626, 0.668001, 0.434937, 0.250531, 0.202728, 0.0994382, 0.0349253, 0.00991830, 0.00208468)
 	for _, c := range []struct {
 		rank      int
@@ -253,11 +254,11 @@ func tdbDirichlet(t *table) {
 		trial.deficient(name, c.rank, c.dbo, t.full)
 	}
 	if t.full {
-		trial.exact(name, dynamic.DO, 9)
+		trial.exact(name, dynamic.DO)
 		trial.adaptive(name, 1e-4)
 		model, samples = problem.build(t, tdbSparse(8, 2))
 		count, _ := samples.Dims()
-		newTDBTrial(t, model, samples, 0, 5, 5e-4).exact(fmt.Sprintf("%s, %d samples", name, count), dynamic.DBO, 9)
+		newTDBTrial(t, model, samples, 0, 5, 5e-4).exact(fmt.Sprintf("%s, %d samples", name, count), dynamic.DBO)
 	}
 }
 
@@ -267,8 +268,8 @@ func tdbNeumannAndRobin(t *table) {
 		mean: func(x float64) float64 { return math.Cos(2 * math.Pi * x) }}
 	model, samples := problem.build(t, tdbSparse(8, 1))
 	trial := newTDBTrial(t, model, samples, 0, 1, 5e-4)
-	tdbValues(t, neumann, trial.exact(neumann, dynamic.DBO, 9), 5e-3, 0.536559, 0.429942, 0.341604, 0, 0, 0, 0, 0, 1.06033e-3)
-	trial.exact(neumann, dynamic.DO, 9)
+	tdbValues(t, neumann, trial.exact(neumann, dynamic.DBO), 5e-3, 0.536559, 0.429942, 0.341604, 0, 0, 0, 0, 0, 1.06033e-3)
+	trial.exact(neumann, dynamic.DO)
 	trial.deficient(neumann, 5, 0.1227, true)
 	trial.deficient(neumann, 7, 0.03125, true)
 	trial.adaptive(neumann, 1e-4)
@@ -276,8 +277,8 @@ func tdbNeumannAndRobin(t *table) {
 	problem.a, problem.cos, problem.sigmaT, problem.sigmaX = 0.1, -1, -0.1, 0.01
 	model, samples = problem.build(t, tdbSparse(8, 1))
 	trial = newTDBTrial(t, model, samples, 0, 1, 5e-4)
-	trial.exact(robin, dynamic.DBO, 9)
-	trial.exact(robin, dynamic.DO, 9)
+	trial.exact(robin, dynamic.DBO)
+	trial.exact(robin, dynamic.DO)
 	trial.deficient(robin, 5, 0, true)
 	trial.deficient(robin, 7, 0, true)
 }

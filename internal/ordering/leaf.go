@@ -10,7 +10,7 @@ func (d *dissector) orderLeaf(vertices []int32) {
 		return
 	}
 	var small smallGraph
-	all, local := append(d.scratch[:0], vertices...), d.local
+	all, local := d.scratch[:copy(d.scratch, vertices)], d.local
 	for i, v := range vertices {
 		local[v] = int32(i)
 	}
