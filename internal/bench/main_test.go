@@ -2,6 +2,8 @@ package main
 
 import (
 	"math"
+	"os"
+	"path/filepath"
 	"testing"
 )
 
@@ -18,8 +20,19 @@ func TestDirectAndIterativeJobsAgree(t *testing.T) {
 	}
 }
 
+func TestMatrixFromAFile(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "a.mtx")
+	text := "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 2\n2 1 -1\n2 2 2\n"
+	if err := os.WriteFile(file, []byte(text), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	if r, err := run([]string{"cholesky2d", "1", file}); err != nil || !(math.Abs(r.Check-2) < 1e-14) {
+		t.Errorf("the sum of the solution is %g, want 2; error %v", r.Check, err)
+	}
+}
+
 func TestBadArguments(t *testing.T) {
-	for _, args := range [][]string{nil, {"unknown", "4"}, {"gemm", "0"}, {"gemm", "many"}} {
+	for _, args := range [][]string{nil, {"unknown", "4"}, {"gemm", "0"}, {"gemm", "many"}, {"gemm", "4", "a.mtx"}} {
 		if _, err := run(args); err == nil {
 			t.Errorf("%v was accepted", args)
 		}

@@ -27,6 +27,28 @@ func randomGraph(rng *rand.Rand, n, degree, reach int) *Graph {
 	})
 }
 
+// withLoops returns g as the pattern of a matrix with a diagonal gives it.
+func withLoops(g *Graph) *Graph {
+	looped := &Graph{Start: []int32{0}}
+	for v := range int32(g.Len()) {
+		looped.Adjacent = append(append(looped.Adjacent, v), g.Neighbors(v)...)
+		looped.Start = append(looped.Start, int32(len(looped.Adjacent)))
+	}
+	return looped
+}
+
+func TestLoopsAreNoEdges(t *testing.T) {
+	g := randomGraph(rand.New(rand.NewPCG(2, 1)), 300, 4, 20)
+	for _, h := range []*Graph{g, withLoops(g)} {
+		if edges := len(g.Adjacent) / 2; h.HasMoreEdgesThan(edges) || !h.HasMoreEdgesThan(edges-1) {
+			t.Errorf("the graph does not seem to have %d edges", edges)
+		}
+	}
+	if !slices.Equal(MinimumDegree(g), MinimumDegree(withLoops(g))) {
+		t.Error("loops change the order")
+	}
+}
+
 func ExampleMinimumDegree() {
 	star := &Graph{Start: []int32{0, 3, 4, 5, 6}, Adjacent: []int32{1, 2, 3, 0, 0, 0}}
 	fmt.Println(MinimumDegree(star)[:2])
@@ -39,6 +61,9 @@ func TestOrdersArePermutations(t *testing.T) {
 	for range 200 {
 		n := 1 + rng.IntN(200)
 		graphs = append(graphs, randomGraph(rng, n, 1<<rng.IntN(8), 1+rng.IntN(n)))
+	}
+	for _, g := range graphs[3:40] {
+		graphs = append(graphs, withLoops(g))
 	}
 	for _, g := range graphs {
 		for _, order := range [][]int32{MinimumDegree(g), NestedDissection(g)} {
