@@ -8,6 +8,7 @@ type level struct {
 	width      float64
 	divisions  int     // of each angle of the wedges; 0 for boxes under a wavelength
 	separation float64 // in widths, between centres, at which the far field of wedges starts
+	fromPoints bool    // its sources are gathered from the points, and never from children
 
 	slots [2][]*slot // by side
 	*skeleton

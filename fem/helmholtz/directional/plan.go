@@ -14,6 +14,11 @@ const (
 	maxState = 1 << 30 // complex numbers
 )
 
+// dipoleLevels bounds the run of levels under a wavelength through which sources with
+// normals are passed up. A box's error is relative to a dipole's field beside it, but decays
+// like a monopole's, so each level doubles its share.
+const dipoleLevels = 6
+
 // A slot is the vector of a box and a wedge. For sources it holds the potentials at the
 // check points and then the equivalent sources; for targets it holds the potentials at
 // the equivalent points and then sources at the check points.
@@ -106,6 +111,9 @@ func (p *planner) slot(key slotKey) *slot {
 	}
 	s, l := &slot{slotKey: key}, p.levels[key.level]
 	p.slots[key], l.slots[key.side] = s, append(l.slots[key.side], s)
+	if key.side == sourceSide && l.fromPoints {
+		return s
+	}
 	// A box's wedges share its children, so these pay sooner where there are wedges.
 	count := key.points[key.side].len()
 	if l.divisions > 0 && count > p.leaf/3 && p.split(key.box) || count > p.leaf && key.children != nil {
@@ -122,6 +130,13 @@ func (p *planner) slot(key slotKey) *slot {
 func (p *planner) plan(ctx context.Context, tolerance float64, normals bool, workers int) error {
 	if err := p.meet(ctx, p.root, p.root); err != nil {
 		return err
+	}
+	small := 0
+	for _, l := range p.levels {
+		if normals && l.divisions == 0 {
+			small++
+			l.fromPoints = small%dipoleLevels == 0
+		}
 	}
 	p.meetings = make([][2]*slot, len(p.far))
 	for i, f := range p.far {

@@ -151,3 +151,16 @@ func TestBadInput(t *testing.T) {
 		t.Errorf("a cancelled plan gave %v", err)
 	}
 }
+
+func TestTightClustersOfDipolesAreAccurateFarAway(t *testing.T) {
+	for _, radius := range []float64{0, 1e-9, 1e-4} {
+		cluster := cloud(2, 400, func(u float64, _ *rand.Rand) point { return circle(u, nil).times(radius) })
+		far := cloud(2, 200, func(u float64, _ *rand.Rand) point { return circle(u, nil).times(0.05).minus(point{1}) })
+		p := Problem{Dim: 2, Wavenumber: 3, Sources: cluster, Targets: append(far, cluster...), Normals: cloud(2, 400, circle)}
+		_, u, f := product(t, p, Options{Tolerance: 1e-4})
+		p.Targets = far
+		if e := sumError(p, u[:200], f); !(e <= 1e-4) {
+			t.Errorf("radius %g: error %.2g", radius, e)
+		}
+	}
+}
