@@ -76,6 +76,8 @@ func TestResonanceOfTheTrueDomainIsFound(t *testing.T) {
 		{"hard square", square(3), 3, math.Pi, nil},
 		{"L shape", l, 4, 2 * math.Sqrt(9.6397238), soft},
 		{"interval, to rounding", must(mesh.Line(2, 1)), 14, math.Pi, soft},
+		{"half a wave in each cell", must(mesh.Line(3, 1)), 4, 3 * math.Pi, soft},
+		{"half a wave in each box", must(mesh.Rectangle(2, 1, 1, 0.4)), 3, 2 * math.Pi, nil},
 		{"screened interval", screened, 2, math.Pi, screen},
 	} {
 		space := must(fem.NewSpace(c.mesh, c.degree))

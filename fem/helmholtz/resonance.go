@@ -16,7 +16,7 @@ import (
 
 const (
 	// An eigenvalue cannot be told from k² if it is within this many times its estimated
-	// error. The estimate is what one more degree gains, a part of the whole error.
+	// error. The estimate is what a higher degree gains, a part of the whole error.
 	detuningMargin = 4
 	leastDetuning  = 1e-10 // below which rounding decides
 	mostDetuning   = 0.5   // above which nothing is called a resonance
@@ -143,9 +143,9 @@ func (e *elements) nearestMode(ctx context.Context, closed []bool, stiffness, ma
 }
 
 // eigenvalueError estimates the error of λ in Kφ = λMφ by rᵀ(K + M)⁻¹r, for the residual r
-// in the elements of the next degree.
+// in elements of a higher degree.
 func (e *elements) eigenvalueError(ctx context.Context, closed []bool, mode []float64, lambda float64) (float64, error) {
-	richer, err := e.newElements(e.space.Degree() + 1)
+	richer, err := e.richer()
 	if err != nil {
 		return 0, err
 	}
@@ -172,4 +172,17 @@ func (e *elements) eigenvalueError(ctx context.Context, closed []bool, mode []fl
 		return 0, err
 	}
 	return floats.Dot(r, correction), nil
+}
+
+// richer returns the elements of the next degree, or in boxes of the next but one. From
+// degree 3 a box can hold half a wave, which is even or odd about its centre, so that a
+// degree of the other parity gains nothing.
+func (e *elements) richer() (*elements, error) {
+	degree := e.space.Degree()
+	if degree >= 3 && e.mesh.Shape().NumSides() == 2*e.mesh.Dim() {
+		if richer, err := e.newElements(degree + 2); err == nil {
+			return richer, nil
+		}
+	}
+	return e.newElements(degree + 1)
 }

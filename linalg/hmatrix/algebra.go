@@ -159,7 +159,8 @@ func (m *Complex) Mul(ctx context.Context, b *Complex) (*Complex, error) {
 // Inverse returns A⁻¹, by block elimination. Rows are exchanged only within a
 // leaf, so each leading block in the order of the tree must be well conditioned,
 // as it is if A or its imaginary part is definite. A leaf that turns out singular
-// gives a [*linalg.PivotError].
+// gives a [*linalg.PivotError]. Truncation and rounding can hide a singular A or
+// leading block, so where one is possible, check a residual.
 func (m *Complex) Inverse(ctx context.Context) (*Complex, error) {
 	return m.derive(ctx, m.symmetric, func(ar *arithmetic) *tile { return ar.invert(m.root, m.symmetric) })
 }

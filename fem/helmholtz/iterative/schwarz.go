@@ -239,6 +239,7 @@ type Solver interface {
 // equations g = T·g + c for the data g on the interfaces, and starts from g = 0. Its
 // tolerance and statistics are for those. [Stationary] gives the plain Schwarz iteration,
 // and nil stands for GMRES without restarts. After an error dst is unchanged.
+// A strip of [Classical] can be resonant, which is an error if it spoils the answer.
 func (s *Schwarz) Solve(ctx context.Context, dst, b []complex128, solver Solver) (linalg.Stats, error) {
 	mustHold(s.size, dst, b)
 	if i, part := scalar.FirstNonFinite(b); i >= 0 {
@@ -250,7 +251,7 @@ func (s *Schwarz) Solve(ctx context.Context, dst, b []complex128, solver Solver)
 	}
 	clear(s.in)
 	s.pass(b)
-	data := make([]complex128, n)
+	data, load := make([]complex128, n), scalar.Norm(s.out)
 	stats, err := solver.Solve(ctx, data, linalg.NewOperator(n, n, func(dst, g []complex128) {
 		copy(s.in, g)
 		s.pass(nil)
@@ -260,6 +261,10 @@ func (s *Schwarz) Solve(ctx context.Context, dst, b []complex128, solver Solver)
 	}), slices.Clone(s.out))
 	if err != nil {
 		return stats, fmt.Errorf("iterative: the interface equations: %w", err)
+	}
+	// A resonant strip inflates c, and with it the residual that the solver accepts.
+	if growth := load / scalar.Norm(data); growth > 1e3 && growth*stats.Residual > 1e-6 {
+		return stats, fmt.Errorf("iterative: a strip is nearly resonant, and magnifies the residual %.2g times: change Strips, Overlap or Method", growth)
 	}
 	copy(s.in, data)
 	s.pass(b)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/chaoscale/chaoscale/internal/scalar"
@@ -94,5 +95,17 @@ func TestPlainSchwarzIterationAndWorkers(t *testing.T) {
 	wantClose(t, "plain iteration", x[0], direct(d.Matrix(), b), 1e-9)
 	if !slices.Equal(x[0], x[1]) {
 		t.Error("the result depends on the workers")
+	}
+}
+
+func TestResonantStripIsAnError(t *testing.T) {
+	const h = 1.0 / 20
+	discrete := axis{step: h}.discrete
+	k := (1 + 1e-10) * math.Hypot(discrete(math.Pi/(11*h)), discrete(math.Pi)) // of the lower strip
+	d := must(NewDifferences(ctx, Problem{Cells: []int{20, 20}, Wavenumber: k, Sides: [3][2]Side{{Dirichlet, Open}}}))
+	b, x := noise(d.Len(), 1), make([]complex128, d.Len())
+	_, err := must(NewSchwarz(ctx, d, SchwarzOptions{Method: Classical, Overlap: 2})).Solve(ctx, x, b, nil)
+	if err == nil || !strings.Contains(err.Error(), "resonant") {
+		t.Errorf("got %v, want a resonant strip", err)
 	}
 }
