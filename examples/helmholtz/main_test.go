@@ -6,6 +6,7 @@ import (
 	"image/png"
 	"io"
 	"math"
+	"math/cmplx"
 	"os"
 	"path/filepath"
 	"strings"
@@ -49,6 +50,25 @@ func TestUniformFileGivesTheHankelFunction(t *testing.T) {
 	got := result(t, "intensity", "-speed", file, "-size", "600x400", "-frequency", "5", "-points", "24")
 	if want := uniformIntensity(2*math.Pi*5/1500, 600, 400); !(math.Abs(got/want-1) <= 0.02) {
 		t.Errorf("intensity %g, want %g", got, want)
+	}
+}
+
+func TestLongRectangleAbsorbsGrazingWaves(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the grid is long")
+	}
+	j, err := parse(t.Context(), []string{"-deviation", "0", "-size", "24x1", "-frequency", "1", "-points", "16"}, io.Discard)
+	if err != nil {
+		t.Fatal(err)
+	}
+	w, err := j.solve(t.Context(), j.draw(nil), 0, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// At the lower left corner. Dispersion alone adds (kh)²/8 = 2% to the amplitude.
+	got, kr := cmplx.Abs(w.u[(margin-1)*(j.cells(0)[0]+2*margin)]), 2*math.Pi*math.Hypot(12, 0.125)
+	if want := math.Hypot(math.J0(kr), math.Y0(kr)) / 4; !(math.Abs(got/want-1) <= 0.03) {
+		t.Errorf("amplitude %g, want %g", got, want)
 	}
 }
 

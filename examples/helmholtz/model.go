@@ -65,6 +65,13 @@ func (m *model) cells(level int) (cells [2]int) {
 	return cells
 }
 
+// strength is that of the absorbing layers. In a long rectangle waves graze them, and return
+// times exp(−⅔·strength·cos θ). Beyond 120 the layers' own cells would reflect.
+func (m *model) strength() float64 {
+	long, short := max(m.grid.Size[0], m.grid.Size[1]), min(m.grid.Size[0], m.grid.Size[1])
+	return min(max(25, 9*math.Hypot(long/2, short)/short), 120)
+}
+
 // A wave is a solution, with its absorbing layers.
 type wave struct {
 	linalg.Stats
@@ -80,7 +87,7 @@ func (m *model) solve(ctx context.Context, speed []float64, level, workers int) 
 		problem.Points, problem.Size = append(problem.Points, n+2*margin-1), append(problem.Size, m.grid.Size[d]+2*pad[d])
 	}
 	problem.Speed = func(x []float64) float64 { return m.speedAt(speed, x[0]-pad[0], x[1]-pad[1]) }
-	a, err := sweep.NewOperator(problem, sweep.Options{Width: margin})
+	a, err := sweep.NewOperator(problem, sweep.Options{Width: margin, Strength: m.strength()})
 	if err != nil {
 		return nil, err
 	}

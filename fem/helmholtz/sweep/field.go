@@ -3,6 +3,8 @@ package sweep
 import (
 	"fmt"
 	"math"
+
+	"github.com/chaoscale/chaoscale/internal/scalar"
 )
 
 // Point sets x to the place of unknown i, and returns it.
@@ -38,10 +40,13 @@ func (a *Operator) PointSource(x ...float64) ([]complex128, error) {
 }
 
 // Interpolate returns the multilinear interpolant of u at x. A place outside the box or
-// within an absorbing layer is an error.
+// within an absorbing layer is an error, and so is a value that is not finite.
 func (a *Operator) Interpolate(u []complex128, x ...float64) (value complex128, err error) {
 	checkLength("u", len(u), len(a.grid.speed))
 	err = a.eachCorner(x, func(i int, weight float64) { value += complex(weight, 0) * u[i] })
+	if !scalar.IsFinite(value) {
+		return 0, fmt.Errorf("sweep: u is %g at %g", value, x)
+	}
 	return value, err
 }
 

@@ -71,7 +71,8 @@ type Options struct {
 	Width int
 	// Strength is the C of the absorption σ = (C·c₀/η)·(depth/η)² in a layer of width η,
 	// where c₀ is the greatest speed in the layers. The default is 25, or 2.5 times a
-	// Width below 10, since a thin layer reflects if it is too strong.
+	// Width below 10, since a thin layer reflects if it is too strong. A wave at the
+	// angle θ to the normal returns times exp(−⅔·C·cos θ), so a long, narrow box needs more.
 	Strength float64
 	// MinPoints is the fewest points per wavelength that are accepted where the waves
 	// are slowest. The default, 5, only ensures that they resemble waves: with q points

@@ -205,6 +205,7 @@ func TestBadInput(t *testing.T) {
 		{"every side", operator(sweep.Problem{Points: square, Omega: 1, Walls: []sweep.Side{1, 2, 3, 4}}, sweep.Options{})},
 		{"absorbing layer", failure(a.PointSource(0.5, 0.1))},
 		{"outside", failure(a.PointSource(math.NaN(), 0.5))},
+		{"u is (NaN", failure(a.Interpolate(slices.Repeat([]complex128{cmplx.NaN()}, 900), 0.5, 0.5))},
 		{"XMax is a wall", failure(sweep.Exact(t.Context(), a, sweep.ExactOptions{From: sweep.XMax}))},
 		{"not negative", failure(sweep.MovingPML(t.Context(), a, sweep.MovingOptions{Damping: -1}))},
 		{"rank -1", failure(sweep.Hierarchical(t.Context(), a, sweep.HierarchicalOptions{Rank: -1}))},
