@@ -30,6 +30,9 @@ func recurrenceError(got, want Recurrence) float64 {
 }
 
 func TestDensityMatchesClassicalLaws(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	type function = func(float64) float64
 	line, half := []float64{-inf, inf}, []float64{0, inf}
 	for _, c := range []struct {
@@ -118,6 +121,9 @@ func TestDensityClosedForms(t *testing.T) {
 
 // A piecewise linear density with jumps has the moments of a few Gauss rules.
 func TestDensityFindsJumpsAndKinks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	rng := rand.New(rand.NewPCG(1, 2))
 	for trial := range 10 {
 		const pieces, n = 6, 12
@@ -164,6 +170,9 @@ func TestDensityMixtures(t *testing.T) {
 }
 
 func TestDensityLogarithmicSingularity(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	for _, power := range []float64{0, -0.5, -0.9} {
 		d := must(NewDensity(func(x float64) float64 { return -math.Log(x) * math.Pow(x, power) }, 0, 1))
 		r := must(Gauss(d, 8))
@@ -196,6 +205,9 @@ func TestDensityDoesNotDependOnEarlierCalls(t *testing.T) {
 }
 
 func TestDensityFailsClearly(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	one := func(float64) float64 { return 1 }
 	noisy := &mesh{maxPanels: 200, log: func(x float64) float64 { return 1e-4 * math.Sin(1e9*x*x) }}
 	for _, c := range []struct {

@@ -146,6 +146,9 @@ func TestLejaPointsAreMaxima(t *testing.T) {
 }
 
 func TestLejaIsExact(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	quartic := must(NewLogDensity(func(x float64) float64 { return x - x*x*x*x }, -inf, inf))
 	for _, law := range []Law{Uniform{0, 1}, Normal{0, 1}, Gamma{2, 1}, Beta{Alpha: 0.5, Beta: 2}} {
 		for _, n := range []int{1, 2, 5, 40, 150} {

@@ -36,6 +36,9 @@ func checkJacobian(t *testing.T, name string, s *nonlinear.Solver) {
 }
 
 func TestJacobianMatchesDifferences(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	laws := map[string]nonlinear.Equation{
 		"separable": {Law: separable}, "separable with k₀": {Law: separable, Reaction: sink},
 		"diffusivity": {Law: soil, Reaction: sink}, "levels": {Law: soil, Reaction: sink},
@@ -243,6 +246,9 @@ func TestSmoothSolution(t *testing.T) {
 
 // TestPowerLaws start where the tangent is zero or infinite, in any units.
 func TestPowerLaws(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	p := square(6, 24, msfem.AllSimplices)
 	for _, gamma := range []float64{1.6, 4} {
 		var values [2][]float64
